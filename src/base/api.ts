@@ -1,0 +1,104 @@
+// The shapes that cross the public API. The clients import them, so nothing here may need a server.
+
+export type Json = null | boolean | number | string | Json[] | JsonObject;
+export interface JsonObject {
+  [key: string]: Json;
+}
+
+export const LEVELS = ["applied", "durable", "flushed"] as const;
+export type Level = (typeof LEVELS)[number];
+
+export const SCOPES = ["read", "write", "admin"] as const;
+export type Scope = (typeof SCOPES)[number];
+
+export interface Address {
+  model: string;
+  store: string;
+}
+
+export interface WaitOptions {
+  /** Default `durable`. */
+  wait?: Level;
+  /** How long to wait for `flushed`. After it, the answer names the level that was reached. */
+  timeoutMs?: number;
+}
+
+export interface WriteOptions extends WaitOptions {
+  idempotencyKey?: string;
+}
+
+export interface Progress {
+  epoch: number;
+  level: Level;
+}
+
+export interface Receipt extends Progress {
+  records: number;
+  duplicate: boolean;
+}
+
+export interface ReadOptions {
+  /** `flushed` reads R2 alone and does not wake the Coordinator. */
+  read?: "durable" | "flushed";
+  minEpoch?: number;
+  checkpoint?: string;
+  /** How long to wait for `minEpoch`. */
+  timeoutMs?: number;
+}
+
+export interface Status {
+  state: "active" | "draining" | "drained" | "fenced" | "failed";
+  /** Why the store is fenced or failed, or why its last flush did not pass. */
+  reason?: string;
+  watermarks: Record<Level, number>;
+  manifestId: number;
+  writerEpoch: number;
+  bufferedBytes: number;
+  fileCount: number;
+  storedBytes: number;
+  /** The writes that a fenced store still holds. */
+  unflushedWrites?: number;
+  settings: JsonObject;
+}
+
+export interface Flushed {
+  flushed: number;
+  manifestId: number;
+}
+
+export interface Checkpoint {
+  id: string;
+  manifestId: number;
+  epoch: number;
+  /** Unix milliseconds, or null for never. */
+  expiresAt: number | null;
+}
+
+export interface FlushEvent<Delta = unknown> {
+  type: "flush";
+  epochRange: [after: number, through: number];
+  manifestId: number;
+  delta?: Delta;
+}
+
+export type StoreEvent<Delta = unknown> = ({ type: "hello" | "resync" } & Flushed) | FlushEvent<Delta>;
+
+export interface SubscribeOptions {
+  /** The epoch that the subscriber has reached. */
+  from?: number;
+  deltas?: boolean;
+}
+
+export const SUBPROTOCOL = "millrace.v1";
+
+export interface StorePage {
+  stores: Address[];
+  cursor: string | null;
+}
+
+export interface StoredFiles {
+  manifestId: number;
+  files: { name: string; bytes: number }[];
+}
+
+export const STORE_NAME = /^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$/;

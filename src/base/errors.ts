@@ -1,0 +1,123 @@
+import { LIMITS } from "./limits.ts";
+
+const STATUS = {
+  invalid_record: 400,
+  invalid_request: 400,
+  limit_exceeded: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  not_found: 404,
+  method_not_allowed: 405,
+  fenced: 409,
+  conflict: 409,
+  write_lost: 410,
+  snapshot_expired: 410,
+  condition_failed: 412,
+  too_large: 413,
+  idempotency_conflict: 422,
+  backpressure: 429,
+  corrupt: 500,
+  internal: 500,
+  unavailable: 503,
+} as const;
+
+export type ErrorCode = keyof typeof STATUS;
+
+/** Where in a request the fault lies, and when to try again. */
+export interface ErrorContext {
+  /** The record's position in its write, from 0. */
+  index?: number;
+  field?: string;
+  /** The line of the input, from 1. */
+  line?: number;
+  retryAfterMs?: number;
+}
+
+/** An RFC 9457 problem document. */
+export interface Problem extends ErrorContext {
+  type: string;
+  title: string;
+  status: number;
+  code: ErrorCode;
+  detail: string;
+}
+
+/**
+ * Every error that Millrace reports.
+ *
+ * @example
+ * if (error instanceof MillraceError && error.code === "condition_failed") return readAgain();
+ */
+export class MillraceError extends Error {
+  override readonly name = "MillraceError";
+  readonly code: ErrorCode;
+  readonly status: number;
+  readonly context: ErrorContext;
+
+  constructor(code: ErrorCode, detail: string, context: ErrorContext = {}, options?: ErrorOptions) {
+    super(detail, options);
+    this.code = code;
+    this.status = STATUS[code] ?? 500;
+    this.context = context;
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
+  return error instanceof MillraceError && codes.includes(error.code);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function toProblem(error: unknown): Problem {
+  const { code, status, message, context } =
+    error instanceof MillraceError ? error : new MillraceError("internal", messageOf(error));
+  const title = code.replaceAll("_", " ");
+  return { type: `urn:millrace:${code}`, title, status, code, detail: message, ...context };
+}
+
+export function fromProblem({ type, title, status, code, detail, ...context }: Problem): MillraceError {
+  return new MillraceError(code, detail, context);
+}
+
+/**
+ * Refuses a write because of one of its records.
+ *
+ * @example
+ * throw invalidRecord(3, "values", "has 5 dimensions, but the store has 128");
+ */
+export function invalidRecord(index: number, field: string, reason: string): MillraceError {
+  if (field === "") return new MillraceError("invalid_record", `record ${index}: ${reason}`, { index });
+  return new MillraceError("invalid_record", `record ${index}, field "${field}": ${reason}`, {
+    index,
+    field,
+  });
+}
+
+export function tooManyRecords(): MillraceError {
+  return new MillraceError("too_large", `a write holds at most ${LIMITS.recordsPerWrite} records`);
+}
+
+export function recordTooLarge(index: number): MillraceError {
+  return new MillraceError("too_large", `record ${index}: a record has at most ${LIMITS.recordBytes} bytes`, {
+    index,
+  });
+}
+
+export function recordTooDeep(index: number): MillraceError {
+  return invalidRecord(index, "", `JSON nests at most ${LIMITS.jsonDepth} deep`);
+}
+
+/** `error`, saying also which line of the input it is about. */
+export function atLine(error: MillraceError, line: number): MillraceError {
+  return new MillraceError(error.code, `line ${line}: ${error.message}`, { ...error.context, line });
+}
+
+export function corrupt(object: string, reason: string): MillraceError {
+  return new MillraceError("corrupt", `${object} is damaged: ${reason}`);
+}
+
+export function assert(condition: unknown, invariant: string): asserts condition {
+  if (!condition) throw new Error(`broken invariant: ${invariant}`);
+}

@@ -1,0 +1,43 @@
+import type { Json } from "./api.ts";
+
+/** All that the engine takes from its surroundings besides storage, so that a simulation can stand in. */
+export interface Runtime {
+  now(): number;
+  /** Returns a function that cancels the timer. */
+  timer(delayMs: number, callback: () => void): () => void;
+  /** Uniform in [0, 1). */
+  random(): number;
+  count(metric: string, amount?: number): void;
+  log(level: "info" | "warn" | "error", event: string, fields: Record<string, Json>): void;
+}
+
+export function sleep(runtime: Runtime, delayMs: number): Promise<void> {
+  return new Promise((resolve) => runtime.timer(delayMs, resolve));
+}
+
+/** 64 random bits as hex. */
+export function randomId(runtime: Runtime): string {
+  const half = (): string =>
+    Math.floor(runtime.random() * 2 ** 32)
+      .toString(16)
+      .padStart(8, "0");
+  return half() + half();
+}
+
+/** Doubles with each failure up to `maxMs`, then takes off up to half at random. */
+export function backoffMs(random: number, failures: number, firstMs: number, maxMs: number): number {
+  return Math.ceil(Math.min(maxMs, firstMs * 2 ** (failures - 1)) * (1 - random / 2));
+}
+
+/** Records one observation of a Prometheus summary. */
+export function observe(runtime: Runtime, metric: string, value: number): void {
+  runtime.count(`${metric}_sum`, value);
+  runtime.count(`${metric}_count`);
+}
+
+/** The earliest of some times, where null is never. */
+export function earliest(...times: (number | null | undefined)[]): number | null {
+  let first: number | null = null;
+  for (const time of times) if (typeof time === "number" && (first === null || time < first)) first = time;
+  return first;
+}

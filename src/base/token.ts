@@ -1,0 +1,58 @@
+import { sign, verify } from "hono/jwt";
+import { SCOPES, type Scope } from "./api.ts";
+import { MillraceError } from "./errors.ts";
+
+const VERSION = 1;
+
+/** What a caller may do. `write` includes `read`, and `admin` includes both. */
+export interface Grant {
+  scope: Scope;
+  /** Only stores whose name starts with this. Default: all. */
+  prefix?: string;
+  /** Unix milliseconds. Default: never. */
+  expiresAt?: number;
+}
+
+export interface TokenOptions extends Omit<Grant, "expiresAt"> {
+  ttlSeconds: number;
+}
+
+/** Derived, so that a signature made with the root token for any other purpose is not a token. */
+function keyOf(rootToken: string): Promise<CryptoKey> {
+  const secret = new TextEncoder().encode(`millrace token ${VERSION}\0${rootToken}`);
+  return crypto.subtle.importKey("raw", secret, { name: "HMAC", hash: "SHA-256" }, false, ["sign", "verify"]);
+}
+
+/**
+ * Makes a token that can do less than the root token, for a while.
+ *
+ * @example
+ * const token = await signToken(env.MILLRACE_TOKEN, { scope: "read", prefix: "acme.", ttlSeconds: 3600 });
+ */
+export async function signToken(
+  rootToken: string,
+  { scope, prefix = "", ttlSeconds }: TokenOptions,
+): Promise<string> {
+  const refuse = (detail: string): MillraceError => new MillraceError("invalid_request", detail);
+  if (!rootToken) throw refuse("a token is signed with the root token, which is empty");
+  if (!SCOPES.includes(scope))
+    throw refuse(`unknown scope "${scope}"; the valid ones are: ${SCOPES.join(", ")}`);
+  if (!/^[\w.-]{0,128}$/.test(prefix)) throw refuse(`no store name starts with "${prefix}"`);
+  if (!Number.isSafeInteger(ttlSeconds) || ttlSeconds < 1)
+    throw refuse("a token lasts a whole number of seconds, from 1");
+  const exp = Math.ceil(Date.now() / 1000) + ttlSeconds;
+  return sign({ v: VERSION, scope, prefix, exp }, await keyOf(rootToken), "HS256");
+}
+
+/** What `token` grants, even if it has expired; undefined unless `rootToken` signed it. */
+export async function readToken(rootToken: string, token: string): Promise<Grant | undefined> {
+  const key = await keyOf(rootToken);
+  // The library's errors quote the token, so they go no further. The caller refuses the request.
+  const claims = await verify(token, key, { alg: "HS256", exp: false }).catch(() => undefined);
+  if (claims?.v !== VERSION) return undefined;
+  return {
+    scope: claims.scope as Scope,
+    prefix: claims.prefix as string,
+    expiresAt: Number(claims.exp) * 1000,
+  };
+}
