@@ -1,0 +1,48 @@
+import { firstIndex } from "../base/search.ts";
+import { ascending, DELETE, descending, type Entry, type Merge, OPERAND } from "./entry.ts";
+
+/** Sorted batches, none empty, that never part the versions of a key. */
+export type Source = Iterator<Entry[]> | AsyncIterator<Entry[]>;
+
+/** Merges sources, given newest first, into sorted batches with each key's versions newest first. */
+export async function* mergeSources(sources: readonly Source[], reverse = false): AsyncGenerator<Entry[]> {
+  const order = reverse ? descending : ascending;
+  let heads = sources.map((source) => ({ source, batch: [] as Entry[] }));
+  while (heads.length > 0) {
+    const empty = heads.filter(({ batch }) => batch.length === 0);
+    await Promise.all(
+      empty.map(async (head) => {
+        head.batch = (await head.source.next()).value ?? [];
+      }),
+    );
+    heads = heads.filter(({ batch }) => batch.length > 0);
+    if (heads.length === 0) return;
+    // No source can still hold anything at or before the first place where a batch ends.
+    const edge = heads.map(({ batch }) => batch.at(-1) as Entry).reduce((a, b) => (order(a, b) <= 0 ? a : b));
+    const taken = heads.map(({ batch }) =>
+      batch.splice(
+        0,
+        firstIndex(batch, (entry) => order(entry, edge) > 0),
+      ),
+    );
+    // The sort is stable, and finds the runs that are already in order.
+    yield taken.length === 1 ? (taken[0] as Entry[]) : ([] as Entry[]).concat(...taken).sort(order);
+  }
+}
+
+/** One entry for each key of a merged batch. When nothing lies beneath, tombstones have done their work. */
+export function foldVersions(batch: readonly Entry[], merge: Merge, complete: boolean): Entry[] {
+  const folded: Entry[] = [];
+  for (let at = 0; at < batch.length; ) {
+    let oldest = batch[at] as Entry;
+    const versions = [oldest];
+    for (at++; batch[at]?.key === oldest.key; at++) {
+      if (oldest.kind !== OPERAND) continue;
+      oldest = batch[at] as Entry;
+      versions.push(oldest);
+    }
+    const entry = merge(versions, complete || oldest.kind !== OPERAND);
+    if (entry.kind !== DELETE || !complete) folded.push(entry);
+  }
+  return folded;
+}

@@ -1,0 +1,104 @@
+import type { Json } from "../base/api.ts";
+import { MiB } from "../base/limits.ts";
+import type { Uploader } from "../manifest/attempt.ts";
+import type { FileRef } from "../manifest/format.ts";
+import type { Snapshot } from "../manifest/snapshot.ts";
+import type { Entry } from "./entry.ts";
+import { type ScanOptions, scanSegment } from "./segment-reader.ts";
+import { type SegmentMeta, SegmentWriter } from "./segment-writer.ts";
+
+const EXTENSION = "seg";
+const SEGMENT_BYTES = 8 * MiB;
+const SEGMENT_ENTRIES = 200_000;
+
+/**
+ * A flush's run is [n, n, 0], where n grows with each flush. A merge spans the flushes of its inputs, one
+ * level up. So a run that spans others is the output of a merge in progress, and holds keys below theirs.
+ */
+export type RunId = [oldest: number, newest: number, level: number];
+
+export interface RunMeta extends SegmentMeta {
+  run: RunId;
+  /** The epoch of the snapshot that the file was written against. */
+  asOf: number;
+  summary?: Json;
+}
+
+export type RunFile = FileRef<RunMeta>;
+
+/** Segments with keys that do not overlap, in order of key. */
+export interface Run {
+  id: RunId;
+  files: RunFile[];
+  bytes: number;
+}
+
+/** Folds a file's entries into a little JSON for its `meta.summary`, such as the earliest expiry. */
+export type Summarize = (summary: Json | undefined, entry: Entry) => Json | undefined;
+
+const known = new WeakMap<readonly FileRef[], Run[]>();
+
+/** The runs among `files`, newest first. Files of other kinds are passed over. */
+export function runsOf(files: readonly FileRef[]): readonly Run[] {
+  let runs = known.get(files);
+  if (runs === undefined) {
+    const segments = files.filter(
+      (file): file is RunFile => file.name.endsWith(`.${EXTENSION}`) && "run" in Object(file.meta),
+    );
+    runs = [...Map.groupBy(segments, (file) => file.meta.run.join()).values()].map((members) => ({
+      id: (members[0] as RunFile).meta.run,
+      files: members.sort((a, b) => (a.meta.last < b.meta.last ? -1 : 1)),
+      bytes: members.reduce((sum, file) => sum + file.bytes, 0),
+    }));
+    runs.sort((a, b) => b.id[1] - a.id[1] || b.id[2] - a.id[2]);
+    known.set(files, runs);
+  }
+  return runs;
+}
+
+export async function* scanRun(snapshot: Snapshot, run: Run, options: ScanOptions): AsyncGenerator<Entry[]> {
+  for (const file of options.reverse ? run.files.toReversed() : run.files)
+    yield* scanSegment(snapshot, file, options);
+}
+
+/** Uploads ascending entries as the segments of one run, holding one segment in memory. */
+export class RunWriter {
+  readonly #files: RunFile[] = [];
+  readonly #uploader: Uploader;
+  readonly #meta: Pick<RunMeta, "run" | "asOf">;
+  readonly #summarize: Summarize | undefined;
+  #segment = new SegmentWriter();
+  #summary: Json | undefined;
+
+  constructor(uploader: Uploader, meta: Pick<RunMeta, "run" | "asOf">, summarize?: Summarize) {
+    this.#uploader = uploader;
+    this.#meta = meta;
+    this.#summarize = summarize;
+  }
+
+  get fileCount(): number {
+    return this.#files.length;
+  }
+
+  async add(entries: readonly Entry[]): Promise<void> {
+    for (const entry of entries) {
+      this.#segment.add(entry);
+      if (this.#summarize) this.#summary = this.#summarize(this.#summary, entry);
+      if (this.#segment.bytes >= SEGMENT_BYTES || this.#segment.count >= SEGMENT_ENTRIES)
+        await this.#upload();
+    }
+  }
+
+  async finish(): Promise<RunFile[]> {
+    if (this.#segment.count > 0) await this.#upload();
+    return this.#files;
+  }
+
+  async #upload(): Promise<void> {
+    const { bytes, meta } = this.#segment.finish();
+    const runMeta = { ...meta, ...this.#meta, summary: this.#summary };
+    this.#segment = new SegmentWriter();
+    this.#summary = undefined;
+    this.#files.push(await this.#uploader.upload(bytes, runMeta, { extension: EXTENSION }));
+  }
+}

@@ -1,0 +1,61 @@
+import { KiB } from "../base/limits.ts";
+import type { Run, RunId } from "./runs.ts";
+
+/** This many neighbours of about one size are merged, so an entry is rewritten log6(flushes) times. */
+const TIER_RUNS = 6;
+const MAX_INPUTS = 16;
+/** Below this, size makes no difference to what a merge costs. */
+const SMALL_RUN_BYTES = 64 * KiB;
+/** Above this many runs, neighbours are merged even if their sizes differ. */
+const CROWDED_RUNS = 20;
+/** At this many, writers are held back. */
+export const MAX_RUNS = 32;
+
+/** Neighbouring runs, newest first, and the run that they become. */
+export interface Job {
+  inputs: readonly Run[];
+  output: RunId;
+}
+
+export function jobOf(runs: readonly Run[]): Job {
+  const inputs = runs.slice(-MAX_INPUTS);
+  const level = 1 + Math.max(...inputs.map(({ id }) => id[2]));
+  return { inputs, output: [(inputs.at(-1) as Run).id[0], (inputs[0] as Run).id[1], level] };
+}
+
+/** The newest merge in progress, and the runs that are newer than it. */
+export function unfinished(runs: readonly Run[]): { job?: Job; newer: readonly Run[] } {
+  for (const [at, run] of runs.entries()) {
+    const [oldest, newest] = run.id;
+    const inputs = runs.filter(
+      (other) => other !== run && other.id[0] >= oldest && other.id[1] <= newest && other.id[2] < run.id[2],
+    );
+    if (inputs.length > 0) return { job: { inputs, output: run.id }, newer: runs.slice(0, at) };
+  }
+  return { newer: runs };
+}
+
+function similarRuns(runs: readonly Run[]): readonly Run[] | undefined {
+  for (let start = 0; start + TIER_RUNS <= runs.length; start++) {
+    let largest = Math.max(SMALL_RUN_BYTES, (runs[start] as Run).bytes);
+    let end = start + 1;
+    for (let run = runs[end]; run && run.bytes <= 2 * largest; run = runs[++end])
+      largest = Math.max(largest, run.bytes);
+    if (end - start >= TIER_RUNS) return runs.slice(start, end);
+  }
+  return undefined;
+}
+
+function cheapestNeighbours(runs: readonly Run[]): readonly Run[] | undefined {
+  const bytes = (window: readonly Run[]): number => window.reduce((sum, run) => sum + run.bytes, 0);
+  const windows = runs.slice(TIER_RUNS - 1).map((_, start) => runs.slice(start, start + TIER_RUNS));
+  return windows.sort((a, b) => bytes(a) - bytes(b))[0];
+}
+
+/** The merge that sizes call for. New small runs go before a long merge, so that it does not stall writers. */
+export function planBySize(runs: readonly Run[]): Job | undefined {
+  const { job, newer } = unfinished(runs);
+  const chosen =
+    similarRuns(newer) ?? (!job && runs.length > CROWDED_RUNS ? cheapestNeighbours(runs) : undefined);
+  return chosen ? jobOf(chosen) : job;
+}

@@ -1,0 +1,90 @@
+import type { Json } from "../base/api.ts";
+import { assert, MillraceError } from "../base/errors.ts";
+import type { Identity } from "./committer.ts";
+import type { FileRef, Manifest } from "./format.ts";
+import type { ManifestStore } from "./manifest-store.ts";
+
+export const DATA_FOLDER = "data/";
+
+export interface UploadOptions {
+  /** Without the dot. */
+  extension: string;
+  /** A folder below `data/`, such as a partition. */
+  folder?: string;
+}
+
+/** Where a flush or a compaction step puts its files. */
+export interface Uploader {
+  upload<Meta>(bytes: Uint8Array, meta: Meta, options: UploadOptions): Promise<FileRef<Meta>>;
+}
+
+/** What a flush or a compaction step changes. All of it commits in one manifest. */
+export interface Edit {
+  /** Files from this step's `upload`. */
+  add?: FileRef[];
+  /** Present files with new `meta`. */
+  update?: FileRef[];
+  remove?: FileRef[];
+  /** The model's state from now on. Only a flush may set it. */
+  state?: Json;
+}
+
+/** One try at a flush or a compaction step. Its files' names say who made them, so orphans can be proven. */
+export class Attempt implements Uploader {
+  readonly number: number;
+  readonly #store: ManifestStore;
+  readonly #stem: string;
+  readonly #uploaded = new Set<string>();
+  #files = 0;
+
+  constructor(
+    store: ManifestStore,
+    storeId: number,
+    { role, fencingNumber, instance }: Identity,
+    number: number,
+  ) {
+    this.number = number;
+    this.#store = store;
+    this.#stem = `${storeId}-${role[0]}${fencingNumber}-${instance}-${number}`;
+  }
+
+  readonly upload = async <Meta>(
+    bytes: Uint8Array,
+    meta: Meta,
+    options: UploadOptions,
+  ): Promise<FileRef<Meta>> => {
+    const folder = options.folder ? `${options.folder}/` : "";
+    const name = `${DATA_FOLDER}${folder}${this.#stem}-${++this.#files}.${options.extension}`;
+    await this.#store.objects.put(this.#store.prefix + name, bytes);
+    this.#uploaded.add(name);
+    return { name, bytes: bytes.length, meta };
+  };
+
+  /** The files of `manifest` after `edit`. */
+  filesAfter(manifest: Manifest, { add = [], update = [], remove = [] }: Edit): FileRef[] {
+    const files = new Map(manifest.files.map((file) => [file.name, file]));
+    for (const { name } of [...update, ...remove]) {
+      if (!files.has(name)) throw new MillraceError("unavailable", `another commit dropped ${name} first`);
+    }
+    for (const { name } of add)
+      assert(this.#uploaded.has(name), `${name} was uploaded by the step that adds it`);
+    for (const file of [...update, ...add]) files.set(file.name, file);
+    for (const { name } of remove) files.delete(name);
+    return [...files.values()];
+  }
+}
+
+const NAME = /\/(\d+)-([wc])(\d+)-([0-9a-f]+)-(\d+)-\d+\.[^/]+$/;
+
+/** Who may still add the file `name` to a manifest after `manifest`. Null is a proof that nobody can. */
+export function pendingAuthor(name: string, manifest: Manifest): "writer" | "compactor" | "unknown" | null {
+  const [, storeId, initial, fencingNumber, instance, attempt] = NAME.exec(name) ?? [];
+  if (storeId === undefined || Number(storeId) > manifest.storeId) return "unknown";
+  if (Number(storeId) < manifest.storeId) return null;
+  const role = initial === "w" ? "writer" : "compactor";
+  const lead = Number(fencingNumber) - manifest[`${role}Epoch`];
+  const author = manifest[role];
+  return lead > 0 || (lead === 0 && instance === author.instance && Number(attempt) > author.settled)
+    ? role
+    : null;
+}

@@ -1,0 +1,22 @@
+import { deleteKeys, listPages } from "../storage/object-store.ts";
+import type { ManifestStore } from "./manifest-store.ts";
+
+/**
+ * Removes all that a store left in R2, given the id of the manifest that marks it deleted. It is safe to
+ * repeat, or to stall in: the name is taken again only once the floor has passed that manifest.
+ */
+export async function purge(store: ManifestStore, deletedId: number): Promise<void> {
+  const manifests = `${store.prefix}manifest/`;
+  for await (const page of listPages(store.objects, store.prefix)) {
+    // Read after the listing, which may otherwise show the files of the next store.
+    if ((await store.floor()) > deletedId) break;
+    const keys = page.map(({ key }) => key).filter((key) => !key.startsWith(manifests));
+    await deleteKeys(store.objects, keys);
+  }
+  await store.raiseFloor(deletedId + 1);
+  const slots = (await store.slots()).filter(({ id }) => id <= deletedId);
+  await deleteKeys(
+    store.objects,
+    slots.map(({ id }) => store.key(id)),
+  );
+}

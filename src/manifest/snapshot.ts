@@ -1,0 +1,83 @@
+import type { Json } from "../base/api.ts";
+import { corrupt, MillraceError } from "../base/errors.ts";
+import type { Cache } from "../storage/cache.ts";
+import type { ByteRange } from "../storage/object-store.ts";
+import type { FileRef, Manifest } from "./format.ts";
+import type { ManifestStore } from "./manifest-store.ts";
+
+/** A read-only view of one manifest. */
+export interface Snapshot<Settings = unknown> {
+  /** The store's name. */
+  readonly store: string;
+  /** Differs between two stores that had the same name. */
+  readonly storeId: number;
+  readonly manifestId: number;
+  /** It holds exactly the writes through this epoch. */
+  readonly epoch: number;
+  readonly settings: Settings;
+  /** What the last flush left. Null before the first. */
+  readonly state: Json;
+  readonly files: readonly FileRef[];
+  /** Shared by the isolate. Start each key with a file's name, which no other file anywhere has. */
+  readonly cache: Cache;
+  read(file: FileRef, range?: ByteRange): Promise<Uint8Array>;
+}
+
+/** A file that a snapshot names is gone. A newer manifest has probably replaced it. */
+export class MissingFile extends MillraceError {
+  constructor(key: string) {
+    super("corrupt", `${key} is missing from R2`);
+  }
+}
+
+export function snapshotOf<Settings>(
+  store: ManifestStore,
+  cache: Cache,
+  manifest: Manifest,
+  settings: Settings,
+): Snapshot<Settings> {
+  const { storeId, id: manifestId, flushedEpoch: epoch, state, files } = manifest;
+  return {
+    store: store.prefix.split("/")[1] ?? "",
+    storeId,
+    manifestId,
+    epoch,
+    settings,
+    state,
+    files,
+    cache,
+    async read(file, range) {
+      const key = store.prefix + file.name;
+      const object = await store.objects.get(key, range);
+      if (object === null) throw new MissingFile(key);
+      if (object.bytes.length !== (range?.length ?? file.bytes))
+        throw corrupt(key, "it is not of its stated length");
+      return object.bytes;
+    },
+  };
+}
+
+const RELOADS = 8;
+
+/**
+ * Runs `use` again when collection has taken a file from under it. `reload` gives the id of the latest
+ * manifest; if `current` was that already, the file is truly lost.
+ */
+export async function withReload<T>(
+  current: () => number,
+  reload: () => Promise<number>,
+  use: () => Promise<T>,
+): Promise<T> {
+  for (let reloads = 0; reloads < RELOADS; reloads++) {
+    const used = current();
+    try {
+      return await use();
+    } catch (error) {
+      if (!(error instanceof MissingFile) || (await reload()) === used) throw error;
+    }
+  }
+  throw new MillraceError(
+    "unavailable",
+    "files are collected faster than this can read them; raise collectGraceSeconds",
+  );
+}
