@@ -1,0 +1,309 @@
+import type {
+  Address,
+  Checkpoint,
+  Flushed,
+  JsonObject,
+  Level,
+  Progress,
+  ReadOptions,
+  Receipt,
+  Status,
+  StoreEvent,
+} from "../base/api.ts";
+import { hasCode, MillraceError, messageOf } from "../base/errors.ts";
+import { DEFAULT_WAIT_MS } from "../base/limits.ts";
+import { randomId } from "../base/runtime.ts";
+import { addCheckpoint, findCheckpoint, removeCheckpoint, renewCheckpoint } from "../manifest/checkpoints.ts";
+import { emptyManifest, type Manifest } from "../manifest/format.ts";
+import { WriteQueue } from "./admission.ts";
+import { checkEpoch } from "./epochs.ts";
+import { type Host, Lifecycle } from "./lifecycle.ts";
+import { changeSettings, withDefaults } from "./settings.ts";
+import { behindMinEpoch, type Query, readNamed } from "./snapshot-reader.ts";
+import { openSnapshot, type WriterContext } from "./store-context.ts";
+import { greet } from "./subscribers.ts";
+import { type UnflushedPage, unflushedEpochs, unflushedPage } from "./unflushed.ts";
+import { Restarted, type WriteRequest, type Writer } from "./writer.ts";
+import { type State, writerState } from "./writer-state.ts";
+
+const RESTARTS = 8;
+
+/** One store's operations. Each finds a running writer, or says why there is none. */
+export class StoreCoordinator {
+  readonly #context: WriterContext;
+  readonly #state: State;
+  readonly #lifecycle: Lifecycle;
+  readonly #queue = new WriteQueue();
+
+  constructor(context: WriterContext, address: Address, host: Host) {
+    this.#context = context;
+    this.#state = writerState(context.local, address);
+    this.#lifecycle = new Lifecycle(context, this.#state, host);
+  }
+
+  async write(request: WriteRequest, timeoutMs: number = DEFAULT_WAIT_MS): Promise<Receipt & JsonObject> {
+    try {
+      const creation =
+        request.type === "records" ? (): Promise<JsonObject> => this.#rehearse(request) : undefined;
+      const { epoch, count, duplicate, extra } = await this.#queue.hold(request.payload.length, () =>
+        this.#withWriter((writer) => writer.write(request), creation),
+      );
+      const level =
+        request.wait === "flushed" ? (await this.waitFor(epoch, "flushed", timeoutMs)).level : request.wait;
+      return { ...extra, epoch, level, records: count, duplicate };
+    } catch (error) {
+      if (hasCode(error, "backpressure")) this.#context.runtime.count("backpressure_total");
+      throw error;
+    }
+  }
+
+  waitFor(epoch: number, level: Level, timeoutMs: number = DEFAULT_WAIT_MS): Promise<Progress> {
+    return this.#withWriter(async (writer) => {
+      checkEpoch(epoch, writer.manifest, writer.buffer);
+      await writer.watermarks.reach(level, epoch, timeoutMs);
+      return { epoch, level: writer.watermarks.levelOf(epoch) };
+    });
+  }
+
+  read(
+    name: string,
+    query: Query,
+    { minEpoch = 0, timeoutMs = DEFAULT_WAIT_MS }: ReadOptions = {},
+  ): Promise<unknown> {
+    const { model, runtime } = this.#context;
+    const read = readNamed(model, name);
+    const startedAt = runtime.now();
+    return this.#withWriter(async (writer) => {
+      const { watermarks } = writer;
+      if (!(await watermarks.reach("applied", minEpoch, timeoutMs)))
+        throw behindMinEpoch("durable", watermarks.marks.durable, minEpoch);
+      // Each turn needs a new write and ends by the read's own deadline.
+      for (;;) {
+        const seen = writer.buffer.epoch;
+        const result = await writer.read((view) => read.run(view, query));
+        const leftMs = startedAt + (read.waitMs?.(query, result) ?? 0) - runtime.now();
+        if (leftMs <= 0 || !(await watermarks.reach("durable", seen + 1, leftMs))) return result;
+      }
+    });
+  }
+
+  flush(epoch?: number): Promise<Flushed> {
+    return this.#withWriter(async (writer) => {
+      if (epoch !== undefined && epoch > writer.buffer.epoch)
+        checkEpoch(epoch, writer.manifest, writer.buffer);
+      await writer.flush(epoch);
+      return { flushed: writer.manifest.flushedEpoch, manifestId: writer.manifest.id };
+    });
+  }
+
+  async configure(change: unknown): Promise<Status> {
+    const { model } = this.#context;
+    await this.#withWriter(
+      async (writer) => {
+        await writer.configure(change);
+        // The change is durable. If it cannot reach R2 now, the status says why, and the alarm retries.
+        const last = writer.buffer.frozen.at(-1);
+        if (last && !writer.flusher.retry) await Promise.allSettled([writer.flusher.flushThrough(last)]);
+      },
+      async () => {
+        const settings = changeSettings(model, {}, change);
+        const snapshot = openSnapshot(this.#context, emptyManifest(1, "", settings));
+        const deltas = [model.openDelta(await model.loadImage(snapshot), settings)];
+        model.checkSettings?.(settings, {
+          snapshot,
+          deltas,
+          epoch: 0,
+          settings,
+          now: this.#context.runtime.now(),
+          source: "live",
+        });
+        return settings;
+      },
+    );
+    return this.status();
+  }
+
+  async status(): Promise<Status> {
+    const state = this.#state;
+    try {
+      return await this.#withWriter(async ({ manifest, buffer, watermarks, flusher }) => {
+        const { failure, draining } = state.value;
+        const drained = manifest.status === "drained" ? "drained" : "draining";
+        return {
+          ...this.#describe(manifest),
+          state: failure !== null ? "failed" : draining ? drained : "active",
+          reason: flusher.retry?.reason,
+          watermarks: { ...watermarks.marks },
+          bufferedBytes: buffer.bytes,
+          settings: buffer.settings,
+        };
+      });
+    } catch (error) {
+      if (hasCode(error, "fenced")) return this.#fencedStatus(messageOf(error));
+      if (error instanceof MillraceError && !hasCode(error, "corrupt", "internal")) throw error;
+      return { ...this.#describe(state.value.manifest), state: "failed", reason: messageOf(error) };
+    }
+  }
+
+  /** The age of the oldest write that is not in R2. */
+  flushLagMs(): number {
+    const now = this.#context.runtime.now();
+    return now - (this.#lifecycle.writer?.buffer.oldest.since ?? now);
+  }
+
+  createCheckpoint(ttlSeconds?: number): Promise<Checkpoint> {
+    const { runtime } = this.#context;
+    return this.#withWriter(async (writer) => {
+      await writer.flush();
+      const [id, now] = [randomId(runtime) + randomId(runtime), runtime.now()];
+      return findCheckpoint(
+        await writer.flusher.commit(addCheckpoint(id, expiry(now, ttlSeconds), now)),
+        id,
+        now,
+      );
+    });
+  }
+
+  renewCheckpoint(id: string, ttlSeconds?: number): Promise<Checkpoint> {
+    const now = this.#context.runtime.now();
+    return this.#withWriter(async ({ flusher }) =>
+      findCheckpoint(await flusher.commit(renewCheckpoint(id, expiry(now, ttlSeconds), now)), id, now),
+    );
+  }
+
+  async deleteCheckpoint(id: string): Promise<void> {
+    await this.#withWriter(({ flusher }) =>
+      flusher.commit(removeCheckpoint(id, this.#context.runtime.now())),
+    );
+  }
+
+  /** The owner and the flushed epoch, for an order to the Compactor. It throws if this is not the owner. */
+  ownership(): Promise<{ owner: string; flushed: number }> {
+    return this.#withWriter(async ({ manifest }) => ({
+      owner: manifest.owner,
+      flushed: manifest.flushedEpoch,
+    }));
+  }
+
+  async drain(): Promise<Status> {
+    await this.#lifecycle.drain();
+    return this.status();
+  }
+
+  async resume(): Promise<Status> {
+    await this.#lifecycle.resume();
+    return this.status();
+  }
+
+  async takeover(discardUnflushed = false): Promise<Status> {
+    await this.#lifecycle.takeover(discardUnflushed);
+    return this.status();
+  }
+
+  delete(): Promise<void> {
+    return this.#lifecycle.delete();
+  }
+
+  /** Works on a store that cannot start, too: that is when it is needed. */
+  async unflushed(after = 0): Promise<UnflushedPage> {
+    const lifecycle = this.#lifecycle;
+    const [found] = await Promise.allSettled([lifecycle.open()]);
+    const opened = found.status === "fulfilled" ? found.value : undefined;
+    if (opened?.kind === "absent") lifecycle.writerOf(opened);
+    if (found.status === "rejected" && this.#state.value.attached === null) throw found.reason;
+    const manifest = opened?.kind === "fenced" ? opened.manifest : (lifecycle.writer?.manifest ?? null);
+    const page = unflushedPage(this.#context, this.#state, manifest, after);
+    await this.#context.local.sync();
+    return page;
+  }
+
+  /** A store that does not exist yet can be subscribed to; that does not create it. */
+  async greet(from?: number): Promise<{ messages: StoreEvent[]; epoch: number }> {
+    const opened = await this.#lifecycle.open();
+    if (opened.kind === "absent") return greet(this.#context, null, 0, from);
+    const { manifest, buffer } = this.#lifecycle.writerOf(opened);
+    return greet(this.#context, manifest, buffer.epoch, from);
+  }
+
+  /** The subscriber that was greeted is now among the host's. */
+  subscribed(expiresAt: number | null): void {
+    const { writer, broadcaster } = this.#lifecycle;
+    if (writer) broadcaster.announce(writer.manifest);
+    if (expiresAt !== null) this.#lifecycle.schedule();
+  }
+
+  /** The Compactor has committed. With `wait`, answers once the writer has seen it. */
+  async compacted(wait: boolean): Promise<void> {
+    if (wait) await this.#lifecycle.writer?.flusher.refresh();
+    else this.#lifecycle.refresh();
+  }
+
+  alarm(): Promise<void> {
+    return this.#lifecycle.alarm();
+  }
+
+  /** `creation` gives the settings for a store that does not exist, or refuses to make it. */
+  async #withWriter<T>(
+    use: (writer: Writer) => Promise<T>,
+    creation?: () => Promise<JsonObject>,
+  ): Promise<T> {
+    const lifecycle = this.#lifecycle;
+    this.#context.alarm.renew();
+    for (let restarts = 0; ; restarts++) {
+      try {
+        let { writer } = lifecycle;
+        if (writer === undefined) {
+          let opened = await lifecycle.open();
+          if (opened.kind === "absent" && creation)
+            opened = await lifecycle.create(withDefaults(this.#context.model, await creation()));
+          writer = lifecycle.writerOf(opened);
+        } else if (this.#state.value.draining) {
+          // A drained store makes no commit that would tell it of the takeover that it expects.
+          await writer.flusher.refresh();
+        }
+        return await use(writer);
+      } catch (error) {
+        if (!(error instanceof Restarted) || restarts === RESTARTS) throw error;
+      }
+    }
+  }
+
+  /** Tries a first write on an empty store, so that an invalid one creates nothing. */
+  async #rehearse({ payload }: WriteRequest): Promise<JsonObject> {
+    const { model, runtime } = this.#context;
+    const snapshot = openSnapshot(this.#context, emptyManifest(1, "", {}));
+    const delta = model.openDelta(await model.loadImage(snapshot), snapshot.settings);
+    const records = model.codec.decode(payload);
+    const decide = await model.resolve?.(records, snapshot, snapshot.settings);
+    const now = runtime.now();
+    delta.apply({ records, epoch: 1, now, resolved: decide?.([delta], now) });
+    return {};
+  }
+
+  async #fencedStatus(reason: string): Promise<Status> {
+    const opened = await this.#lifecycle.open();
+    const manifest = opened.kind === "fenced" ? opened.manifest : this.#lifecycle.writerOf(opened).manifest;
+    const described = this.#describe(manifest);
+    const { count, first, last } = unflushedEpochs(this.#context, this.#state, manifest);
+    const watermarks =
+      count === 0 ? described.watermarks : { applied: last, durable: last, flushed: first - 1 };
+    return { ...described, state: "fenced", reason, watermarks, unflushedWrites: count };
+  }
+
+  #describe(known: Manifest | null): Omit<Status, "state"> {
+    const { flushedEpoch: flushed, id, writerEpoch, files, settings } = known ?? emptyManifest(1, "", {});
+    return {
+      watermarks: { applied: flushed, durable: flushed, flushed },
+      manifestId: id,
+      writerEpoch,
+      bufferedBytes: 0,
+      fileCount: files.length,
+      storedBytes: files.reduce((sum, { bytes }) => sum + bytes, 0),
+      settings: withDefaults(this.#context.model, settings),
+    };
+  }
+}
+
+function expiry(now: number, ttlSeconds: number | undefined): number | null {
+  return ttlSeconds === undefined ? null : now + ttlSeconds * 1000;
+}

@@ -1,0 +1,25 @@
+import { fromUtf8, utf8 } from "../base/bytes.ts";
+import { corrupt } from "../base/errors.ts";
+import type { Codec } from "./model.ts";
+
+const VERSION = 1;
+
+function decode<Record>(payload: Uint8Array): Record[] {
+  const [version, records] = JSON.parse(fromUtf8(payload));
+  if (version !== VERSION) throw corrupt("a logged write", `it has format version ${version}`);
+  return records;
+}
+
+/**
+ * The codec for a model whose checked records are plain JSON.
+ *
+ * @example
+ * defineModel({ record, codec: jsonCodec<Score>(), … });
+ */
+export function jsonCodec<Record>(): Codec<Record, Record[]> {
+  return {
+    encode: (records) => utf8(JSON.stringify([VERSION, records])),
+    decode,
+    export: (payload) => decode(payload).map((record) => JSON.stringify(record)),
+  };
+}

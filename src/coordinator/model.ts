@@ -1,0 +1,199 @@
+// The contract between the engine and a data model. docs/models.md explains it with an example.
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { Json, JsonObject } from "../base/api.ts";
+import type { Fields, FieldsOutput } from "../base/fields.ts";
+import type { JsonText } from "../base/json-text.ts";
+import type { Edit, Uploader } from "../manifest/attempt.ts";
+import type { Compaction } from "../manifest/compaction.ts";
+import type { FileRef } from "../manifest/format.ts";
+import type { Snapshot } from "../manifest/snapshot.ts";
+import type { Route } from "./route.ts";
+import type { EngineSettings } from "./settings.ts";
+
+/** How a write travels from the edge to the Coordinator, and lies in the WAL. The bytes carry a version. */
+export interface Codec<Record = unknown, Batch = unknown> {
+  /** Runs at the edge, with no clock: equal input gives equal bytes. `texts` are the records as written. */
+  encode(records: Record[], texts: readonly string[]): Uint8Array;
+  decode(payload: Uint8Array): Batch;
+  /** The records as JSON texts that can be written again, for `GET unflushed`. */
+  export(payload: Uint8Array): string[];
+}
+
+/** Turns the rows of a spreadsheet into records, at the edge. */
+export interface Rows<Query extends Fields = Fields> {
+  /** More parameters for `POST writes`. */
+  query?: Query;
+  /** The records, as JSON texts, that a row stands for. It refuses a row by throwing a `MillraceError`. */
+  toRecords(row: JsonText<JsonObject>, query: FieldsOutput<Query>): string[];
+}
+
+export interface Sequenced {
+  epoch: number;
+  /** The time of the write in Unix milliseconds, the same in every replay. */
+  now: number;
+}
+
+export interface Write<Batch = unknown> extends Sequenced {
+  records: Batch;
+  /** What `resolve` decided. */
+  resolved: Json | undefined;
+}
+
+/** The writes since the last freeze. Given the same image and writes, it always comes out the same. */
+export interface Delta<Batch = unknown, Image = unknown> {
+  /**
+   * Applies a whole write, or throws a `MillraceError` before it has changed anything.
+   * What it returns is added to the receipt.
+   */
+  // biome-ignore lint/suspicious/noConfusingVoidType: most models return nothing
+  apply(write: Write<Batch>): JsonObject | void;
+  /** As `apply`, for an operation of the model's own that is ordered with the writes. */
+  // biome-ignore lint/suspicious/noConfusingVoidType: most models return nothing
+  command?(command: Json, at: Sequenced): JsonObject | void;
+  /** The memory that it holds. Flushes and backpressure go by this. */
+  readonly sizeBytes: number;
+  /** What the next delta starts from, in O(1). Called once, at the freeze. */
+  forkImage(): Image;
+}
+
+/** Everything through `epoch`: the snapshot holds the writes through its own, and the deltas the rest. */
+export interface View<D = unknown, Settings = unknown> {
+  readonly snapshot: Snapshot<Settings>;
+  /**
+   * Oldest first; none in a read of R2 alone. The last is still open and takes later writes at every
+   * `await`: copy what you need before the first, or pass over what is above `epoch`.
+   */
+  readonly deltas: readonly D[];
+  readonly epoch: number;
+  readonly now: number;
+  /** The newest settings, which the snapshot may not have yet. */
+  readonly settings: Settings;
+  readonly source: "live" | "flushed" | "checkpoint";
+}
+
+/** One named read. It runs in the Coordinator or at the edge, so query and result must be cloneable. */
+export interface Read<
+  D = unknown,
+  Settings = unknown,
+  Query extends Fields = Fields,
+  Result = unknown,
+  Shown = Result,
+> {
+  query: Query;
+  run(view: View<D, Settings>, query: FieldsOutput<Query>): Promise<Result>;
+  /** The result as clients get it. Default: `JSON.stringify`. */
+  json?(result: Result): JsonText<Shown>;
+  /** For a long poll: how long this result may be held back in the hope of a write that changes it. */
+  waitMs?(query: FieldsOutput<Query>, result: Result): number;
+  /** The manifest that the query's cursor came from, so that all pages of a flushed read share it. */
+  pin?(query: FieldsOutput<Query>): number | undefined;
+}
+
+export interface FlushContext<Settings = unknown> extends Uploader {
+  /** It holds every earlier delta. */
+  snapshot: Snapshot<Settings>;
+  /** The settings that this flush commits. They differ from the delta's if a change of them froze it. */
+  settings: Settings;
+  /** The delta's last epoch. */
+  epoch: number;
+  now: number;
+}
+
+export interface MaintenanceContext<D = unknown, Settings = unknown> {
+  view(): View<D, Settings>;
+  /** Orders a command with the users' writes. Resolves to its epoch once it is durable. */
+  submit(command: Json): Promise<number>;
+  /** Flushes through `epoch`. */
+  flush(epoch: number): Promise<void>;
+}
+
+/** Upkeep that must be ordered with the users' writes. It runs in the Coordinator's alarm. */
+export interface Maintenance<D = unknown, Settings = unknown> {
+  /** Asked after each flush and each step. It must be cheap, and turn false as steps are run. */
+  isDue(view: View<D, Settings>): boolean;
+  /** One bounded step. A crash can cut it anywhere, and it is then run again. */
+  step(context: MaintenanceContext<D, Settings>): Promise<void>;
+}
+
+/** Runs with no `await` before the write is applied. `deltas` hold all that came after the snapshot. */
+export type Decide<D> = { decide(deltas: readonly D[], now: number): Json | undefined }["decide"];
+
+export interface Model<
+  Name extends string = string,
+  Schema extends StandardSchemaV1 = StandardSchemaV1,
+  Batch = unknown,
+  Image = unknown,
+  D extends Delta<Batch, Image> = Delta<Batch, Image>,
+  Settings = unknown,
+  Reads extends Record<string, Read<D, Settings>> = Record<string, Read<D, Settings>>,
+  Changes = unknown,
+> {
+  /** The first part of the store's routes and of its R2 prefix. */
+  name: Name;
+  /** Checked at the edge. */
+  record: Schema;
+  codec: Codec<StandardSchemaV1.InferOutput<Schema>, Batch>;
+  /** For a model that takes CSV and TSV. */
+  rows?: Rows;
+
+  /** The model's own settings, beside the engine's. Each must have a default or be optional. */
+  settings?: { [Key in keyof Settings]: StandardSchemaV1<unknown, Settings[Key]> };
+  /** Other defaults for the engine's settings. */
+  defaults?: Partial<EngineSettings>;
+  /** Throws a `MillraceError` if the store, as `view` shows it, cannot take `next`. */
+  checkSettings?(next: Settings, view: View<D, Settings>): void;
+
+  loadImage(snapshot: Snapshot<Settings>): Promise<Image>;
+  openDelta(image: Image, settings: Settings): D;
+  /**
+   * For a write that depends on stored data: fetch it, then decide. The decision may refuse the write by
+   * throwing; what it returns is logged, and reaches `apply` as `resolved`. Other writes go on meanwhile.
+   */
+  resolve?(records: Batch, snapshot: Snapshot<Settings>, settings: Settings): Promise<Decide<D>> | undefined;
+  /** Uploads a frozen delta, which may be empty. It can run more than once, so it must not change the delta. */
+  flush(delta: D, context: FlushContext<Settings>): Promise<Edit>;
+  /** What subscribers get as a flush's `delta`, from the files that it added and the snapshot that it made. */
+  changes?(files: readonly FileRef[], snapshot: Snapshot<Settings>): Promise<JsonText<Changes>>;
+
+  compaction?: Compaction<Settings>;
+  maintenance?: Maintenance<D, Settings>;
+  reads: Reads;
+  /** HTTP routes below the store's path. Every read also has `POST reads/{name}`. */
+  routes?: Route[];
+}
+
+/**
+ * Gives a model its types, from which the clients infer theirs.
+ *
+ * @example
+ * const scores = defineModel({ name: "scores", record, codec: jsonCodec(), loadImage, openDelta, flush, reads });
+ */
+export function defineModel<
+  const Name extends string,
+  Schema extends StandardSchemaV1,
+  Batch,
+  Image,
+  D extends Delta<Batch, Image>,
+  Settings,
+  Reads extends Record<string, Read<D, Settings>>,
+  Changes,
+>(
+  model: Model<Name, Schema, Batch, Image, D, Settings, Reads, Changes>,
+): Model<Name, Schema, Batch, Image, D, Settings, Reads, Changes> {
+  if (!/^[a-z][a-z0-9-]{0,31}$/.test(model.name)) {
+    throw new TypeError(`the model name "${model.name}" must match [a-z][a-z0-9-]{0,31}`);
+  }
+  return model;
+}
+
+/**
+ * Gives a read its types.
+ *
+ * @example
+ * const count = defineRead({ query: {}, run: async (view: View<Counter>) => total(view) });
+ */
+export function defineRead<D, Settings, Query extends Fields, Result, Shown = Result>(
+  read: Read<D, Settings, Query, Result, Shown>,
+): Read<D, Settings, Query, Result, Shown> {
+  return read;
+}

@@ -1,0 +1,259 @@
+import type { Address } from "../base/api.ts";
+import { assert, hasCode, MillraceError, messageOf } from "../base/errors.ts";
+import { MiB } from "../base/limits.ts";
+import { backoffMs, earliest, observe, randomId, sleep } from "../base/runtime.ts";
+import { Serial } from "../base/serial.ts";
+import { Alarm } from "../coordinator/alarm.ts";
+import type { Budget } from "../coordinator/budget.ts";
+import { noSuchStore } from "../coordinator/snapshot-reader.ts";
+import { openSnapshot, type StoreContext } from "../coordinator/store-context.ts";
+import type { Notice } from "../coordinator/upkeep.ts";
+import { Committer, ownedByAnother } from "../manifest/committer.ts";
+import type { Published } from "../manifest/compaction.ts";
+import { withReload } from "../manifest/snapshot.ts";
+import { scoped } from "../storage/object-store.ts";
+import { type LocalStorage, StateRow } from "../wal/local-storage.ts";
+import { type Collected, collect } from "./collector.ts";
+
+const STEP_MEMORY_BYTES = 24 * MiB;
+const MEMORY_POLLS = 1000;
+const LAST_RETRY_MS = 30_000;
+const LAST_FAILED_RETRY_MS = 3_600_000;
+
+export interface CompactorContext extends StoreContext {
+  local: LocalStorage;
+  /** The memory for compaction steps, shared by the isolate. */
+  budget: Budget;
+  /** Tells the Coordinator of a commit. It would find out by itself, at the price of a lost put. */
+  committed(): Promise<void>;
+}
+
+interface CompactorState {
+  address: Address;
+  owner: string;
+  dueAt: number | null;
+  collectAt: number | null;
+}
+
+/** One store's compaction and collection, one task at a time. Its progress is all in the manifest. */
+export class StoreCompactor {
+  readonly #context: CompactorContext;
+  readonly #state: StateRow<CompactorState>;
+  readonly #alarm: Alarm;
+  readonly #serial = new Serial();
+  #committer: Committer | undefined;
+  /** What notices have asked for since the running task read the manifest. */
+  #asked: { dueAt: number | null; collectAt: number | null } = { dueAt: null, collectAt: null };
+  #failures = 0;
+
+  constructor(context: CompactorContext, address: Address) {
+    this.#context = context;
+    this.#state = new StateRow<CompactorState>(context.local.state, {
+      address,
+      owner: "",
+      dueAt: null,
+      collectAt: null,
+    });
+    this.#alarm = new Alarm(context.local, context.runtime);
+  }
+
+  async notify({ owner, dueAt, collectAt }: Notice): Promise<void> {
+    const { value } = this.#state;
+    this.#asked = {
+      dueAt: earliest(this.#asked.dueAt, dueAt),
+      collectAt: earliest(this.#asked.collectAt, collectAt),
+    };
+    this.#schedule(owner, earliest(value.dueAt, dueAt), earliest(value.collectAt, collectAt));
+    await this.#context.local.sync();
+  }
+
+  /** One step of `POST compact`. False when there is nothing left to do. */
+  compact(owner: string, forceThrough: number): Promise<boolean> {
+    return this.#task(owner, async (committer) => ({ result: await this.#step(committer, forceThrough) }));
+  }
+
+  collect(owner: string): Promise<Omit<Collected, "dueAt">> {
+    return this.#task(owner, async (committer) => {
+      const { dueAt, ...result } = await this.#collect(committer);
+      return { result, collectAt: dueAt };
+    });
+  }
+
+  async alarm(): Promise<void> {
+    const { runtime } = this.#context;
+    const { owner } = this.#state.value;
+    this.#alarm.rang();
+    try {
+      await this.#task(owner, async (committer) => {
+        const due = (this.#state.value.collectAt ?? Number.POSITIVE_INFINITY) <= runtime.now();
+        // Collection goes first, so that a step that keeps failing does not hold it up.
+        const collected = due ? await this.#collect(committer) : undefined;
+        if (collected) this.#schedule(owner, 0, earliest(collected.dueAt, this.#asked.collectAt));
+        await this.#step(committer, null);
+        return { result: undefined };
+      });
+      this.#failures = 0;
+    } catch (error) {
+      if (error instanceof NotOurs) return;
+      const lastMs = hasCode(error, "unavailable", "fenced") ? LAST_RETRY_MS : LAST_FAILED_RETRY_MS;
+      const retryInMs = backoffMs(runtime.random(), ++this.#failures, 500, lastMs);
+      runtime.count("compaction_failures_total");
+      runtime.log("error", "compaction_failed", { error: messageOf(error), retryInMs });
+      this.#alarm.by(runtime.now() + retryInMs);
+    }
+  }
+
+  /** Runs `work` on the latest manifest, publishes the outcome, and sets the alarm for what is left. */
+  #task<T>(
+    owner: string,
+    work: (committer: Committer) => Promise<{ result: T; collectAt?: number | null }>,
+  ): Promise<T> {
+    const { model, runtime } = this.#context;
+    return this.#serial.run(async () => {
+      this.#asked = { dueAt: null, collectAt: null };
+      try {
+        const committer = await this.#open(owner);
+        const before = committer.manifest;
+        const { result, collectAt = this.#state.value.collectAt } = await work(committer);
+        const published = await this.#publish(committer);
+        const snapshot = openSnapshot(this.#context, committer.manifest);
+        const dropped =
+          committer.manifest.files !== before.files
+            ? runtime.now() + snapshot.settings.collectGraceSeconds * 1000
+            : null;
+        const dueAt = earliest(model.compaction?.dueAt(snapshot), this.#asked.dueAt);
+        this.#schedule(owner, dueAt, earliest(collectAt, dropped, published.dueAt, this.#asked.collectAt));
+        return result;
+      } catch (error) {
+        if (hasCode(error, "fenced")) this.#committer = undefined;
+        if (error instanceof NotOurs)
+          this.#schedule(this.#state.value.owner, this.#asked.dueAt, this.#asked.collectAt);
+        // A failed task may have left files, or a put that lands late.
+        else
+          this.#state.update({
+            owner,
+            collectAt: earliest(this.#state.value.collectAt, runtime.now() + LAST_RETRY_MS),
+          });
+        throw error;
+      }
+    });
+  }
+
+  async #open(owner: string): Promise<Committer> {
+    const { manifests, local, runtime } = this.#context;
+    if (this.#committer) {
+      try {
+        await this.#committer.refresh();
+        return this.#committer;
+      } catch (error) {
+        if (!hasCode(error, "fenced")) throw error;
+        this.#committer = undefined;
+      }
+    }
+    const latest = await manifests.latest();
+    if (latest === null || latest.status === "deleted") throw new NotOurs(noSuchStore(this.#context));
+    if (latest.owner !== owner) throw new NotOurs(new MillraceError("fenced", ownedByAnother(latest)));
+    // An old instance that runs on dies here, instead of fencing its successor.
+    this.#state.update({ owner });
+    await local.sync();
+    const identity = {
+      role: "compactor",
+      owner,
+      fencingNumber: latest.compactorEpoch + 1,
+      instance: randomId(runtime),
+    } as const;
+    this.#committer = new Committer(manifests, latest, identity);
+    return this.#committer;
+  }
+
+  async #step(committer: Committer, forceThrough: number | null): Promise<boolean> {
+    const context = this.#context;
+    const { model, runtime } = context;
+    const { compaction } = model;
+    const startedAt = runtime.now();
+    const base = committer.manifest;
+    const snapshot = openSnapshot(context, base);
+    if (
+      !compaction ||
+      (forceThrough === null && (compaction.dueAt(snapshot) ?? Number.POSITIVE_INFINITY) > startedAt)
+    )
+      return false;
+    const attempt = committer.attempt();
+    const edit = await this.#withMemory(
+      base.files.reduce((sum, { bytes }) => sum + 4 * bytes, MiB),
+      () => compaction.step({ snapshot, now: runtime.now(), forceThrough, upload: attempt.upload }),
+    );
+    // Otherwise the alarm would ring without end.
+    assert(
+      edit !== null || forceThrough !== null,
+      `the ${model.name} model has a step when its compaction is due`,
+    );
+    if (edit === null) return false;
+    assert(edit.state === undefined, "only a flush sets the model's state");
+    await committer.commit((latest) => {
+      const { instance, commit } = latest.compactor;
+      if (instance !== base.compactor.instance || commit !== base.compactor.commit) {
+        throw new MillraceError("unavailable", "another compaction step committed first");
+      }
+      return { files: attempt.filesAfter(latest, edit) };
+    }, attempt);
+    observe(runtime, "compaction_seconds", (runtime.now() - startedAt) / 1000);
+    await context
+      .committed()
+      .catch((error: unknown) => runtime.log("warn", "coordinator_unreachable", { error: messageOf(error) }));
+    return true;
+  }
+
+  async #withMemory<T>(wantedBytes: number, step: () => Promise<T>): Promise<T> {
+    const { budget, runtime, manifests } = this.#context;
+    const bytes = Math.min(STEP_MEMORY_BYTES, wantedBytes);
+    // Polled, because a holder that is evicted would never wake a queue.
+    for (let polls = 0; !budget.admits(manifests.prefix, bytes, runtime.now()); polls++) {
+      if (polls === MEMORY_POLLS)
+        throw new MillraceError("unavailable", "other compactions hold this isolate's memory");
+      await sleep(runtime, 10 + 30 * runtime.random());
+    }
+    budget.hold(manifests.prefix, bytes, runtime.now());
+    try {
+      return await step();
+    } finally {
+      budget.hold(manifests.prefix, 0, runtime.now());
+    }
+  }
+
+  async #collect(committer: Committer): Promise<Collected> {
+    const { keep = [] } = await this.#publish(committer);
+    const graceMs = openSnapshot(this.#context, committer.manifest).settings.collectGraceSeconds * 1000;
+    return collect(this.#context, committer, graceMs, keep);
+  }
+
+  #publish(committer: Committer): Promise<Published> {
+    const { model, manifests, runtime } = this.#context;
+    const objects = scoped(manifests.objects, manifests.prefix);
+    return withReload(
+      () => committer.manifest.id,
+      async () => (await committer.refresh()).id,
+      async () => {
+        const snapshot = openSnapshot(this.#context, committer.manifest);
+        const graceMs = snapshot.settings.collectGraceSeconds * 1000;
+        return (await model.compaction?.publish?.({ snapshot, objects, graceMs, now: runtime.now() })) ?? {};
+      },
+    );
+  }
+
+  #schedule(owner: string, dueAt: number | null, collectAt: number | null): void {
+    const { value } = this.#state;
+    if (value.owner !== owner || value.dueAt !== dueAt || value.collectAt !== collectAt)
+      this.#state.update({ owner, dueAt, collectAt });
+    const at = earliest(dueAt, collectAt);
+    if (at === null) this.#alarm.clear();
+    else this.#alarm.by(at);
+  }
+}
+
+/** The store is gone, or has moved to another deployment: nothing is owed here. */
+class NotOurs extends MillraceError {
+  constructor({ code, message }: MillraceError) {
+    super(code, message);
+  }
+}
