@@ -1,0 +1,71 @@
+import { timingSafeEqual } from "node:crypto";
+import { SCOPES, type Scope } from "../base/api.ts";
+import { utf8 } from "../base/bytes.ts";
+import { MillraceError } from "../base/errors.ts";
+import { type Grant, readToken } from "../base/token.ts";
+import type { MillraceEnv } from "../objects/isolate.ts";
+
+/** Says what a request may do. Null refuses it. */
+export type Authorize<Env = MillraceEnv> = (
+  request: Request,
+  env: Env,
+) => Grant | null | Promise<Grant | null>;
+
+export function subprotocols(request: Request): string[] {
+  return (request.headers.get("sec-websocket-protocol") ?? "").split(",").map((name) => name.trim());
+}
+
+function tokenOf(request: Request): string | undefined {
+  const header = request.headers.get("authorization");
+  if (header !== null) return /^Bearer +(.+)$/i.exec(header)?.[1];
+  return subprotocols(request)
+    .find((name) => name.startsWith("bearer."))
+    ?.slice("bearer.".length);
+}
+
+/** The time taken depends on the length of `given` alone. */
+function isSame(given: string, secret: string): boolean {
+  const [a, b] = [utf8(given), utf8(secret)];
+  return timingSafeEqual(a, a.length === b.length ? b : a) && a.length === b.length;
+}
+
+/**
+ * The default `authorize`: the root token, or a token that it signed.
+ *
+ * @example
+ * millrace.app({ authorize: (request, env) => session(request) ?? tokenAuth(request, env) });
+ */
+export async function tokenAuth(request: Request, env: MillraceEnv): Promise<Grant> {
+  const roots = [env.MILLRACE_TOKEN?.trim(), env.MILLRACE_TOKEN_PREVIOUS?.trim()];
+  if (!roots[0]) {
+    throw new MillraceError(
+      "unauthorized",
+      "this deployment has no root token; set one with `npx wrangler secret put MILLRACE_TOKEN`",
+    );
+  }
+  const token = tokenOf(request);
+  if (token === undefined)
+    throw new MillraceError("unauthorized", "send a token in the header Authorization: Bearer TOKEN");
+  if (roots.some((root) => root && isSame(token, root))) return { scope: "admin" };
+  for (const root of roots) {
+    const grant = root && (await readToken(root, token));
+    if (grant) return grant;
+  }
+  throw new MillraceError("unauthorized", "the token is not valid");
+}
+
+export function checkLive(grant: Grant | null): asserts grant is Grant {
+  if (!grant) throw new MillraceError("unauthorized", "the request is not authorized");
+  if (grant.expiresAt !== undefined && !(grant.expiresAt > Date.now())) {
+    throw new MillraceError("unauthorized", "the token has expired");
+  }
+}
+
+export function checkAllowed({ scope, prefix = "" }: Grant, needed: Scope, store?: string): void {
+  if (SCOPES.indexOf(scope) < SCOPES.indexOf(needed)) {
+    throw new MillraceError("forbidden", `this needs the scope ${needed}, and the token has ${scope}`);
+  }
+  if (store !== undefined && !store.startsWith(prefix)) {
+    throw new MillraceError("forbidden", `the token reaches only stores whose name starts with "${prefix}"`);
+  }
+}

@@ -1,0 +1,63 @@
+import type { ReadOptions, WriteOptions } from "../base/api.ts";
+import { utf8 } from "../base/bytes.ts";
+import { assert } from "../base/errors.ts";
+import { encodeWrite } from "../coordinator/encode.ts";
+import type { Model, Read } from "../coordinator/model.ts";
+import { jsonResponse, type Route, type RouteContext, showResult } from "../coordinator/route.ts";
+import type { Gateway } from "../objects/gateway.ts";
+import { type Call, type Endpoint, endpoint, progressResponse, writeOptions } from "./endpoint.ts";
+import { READ_FIELDS, WAIT_FIELDS } from "./query.ts";
+
+function readOptions({ read, minEpoch, checkpoint, timeoutMs }: ReadOptions): ReadOptions {
+  return { read, minEpoch, checkpoint, timeoutMs };
+}
+
+function readEndpoint(name: string, read: Read): Endpoint {
+  return endpoint({
+    method: "POST",
+    path: `/reads/${name}`,
+    scope: "read",
+    summary: `Run the read "${name}", with its parameters as a JSON object`,
+    query: READ_FIELDS,
+    body: read.query,
+    handle: async ({ gateway, body, query }) =>
+      jsonResponse(showResult(read, await gateway.read(name, await body.json(), readOptions(query)))),
+  });
+}
+
+function routeContext(
+  route: Route,
+  call: Call<ReadOptions & WriteOptions>,
+): RouteContext<Record<string, unknown>> {
+  const { request, params, query, body, gateway } = call;
+  const write: Gateway["write"] = (...args) => {
+    assert(route.scope !== "read", "a route with the scope read does not write");
+    return gateway.write(...args);
+  };
+  return {
+    request,
+    params,
+    query: Object.fromEntries(Object.entries(query).filter(([name]) => name in (route.query ?? {}))),
+    bytes: (kept) => body.bytes(kept),
+    json: () => body.json(),
+    read: <Result>(name: string, given: unknown) =>
+      gateway.read(name, given, readOptions(query)) as Promise<Result>,
+    write: async (texts) => write("records", encodeWrite(gateway.model, texts), writeOptions(call)),
+    writeEncoded: async (encoded) => write("records", encoded, writeOptions(call)),
+    command: async (command) =>
+      write("command", { payload: utf8(JSON.stringify(command)), count: 0 }, writeOptions(call)),
+    respond: (receipt) => progressResponse(receipt, query.wait),
+  };
+}
+
+/** The routes that a model brings, and one for each of its reads. */
+export function modelEndpoints({ reads, routes = [] }: Model): Endpoint[] {
+  const own = routes.map(
+    (route): Endpoint => ({
+      ...route,
+      query: { ...(route.scope === "read" ? READ_FIELDS : WAIT_FIELDS), ...route.query },
+      handle: (call) => route.handle(routeContext(route, call)),
+    }),
+  );
+  return [...Object.entries(reads).map(([name, read]) => readEndpoint(name, read)), ...own];
+}

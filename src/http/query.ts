@@ -1,0 +1,49 @@
+import { z } from "zod";
+import { LEVELS } from "../base/api.ts";
+import { MillraceError } from "../base/errors.ts";
+import { type Fields, type FieldsOutput, parseFields } from "../base/fields.ts";
+import { LIMITS } from "../base/limits.ts";
+import { wholeNumber } from "../base/parameters.ts";
+
+const timeoutMs = wholeNumber(0, LIMITS.waitMs).optional().describe("How long to wait, in milliseconds");
+
+export const WAIT_FIELDS = {
+  wait: z.enum(LEVELS).optional().describe("The level to wait for. Default: durable"),
+  timeoutMs,
+};
+
+export const READ_FIELDS = {
+  read: z.enum(["durable", "flushed"]).optional().describe("flushed reads R2 alone"),
+  minEpoch: wholeNumber(0).optional().describe("Wait until the read would show this epoch"),
+  checkpoint: z.string().max(64).optional().describe("Read as of this checkpoint"),
+  timeoutMs,
+};
+
+/** Unlike the URL parser, it refuses bytes that are not UTF-8 instead of replacing them. */
+export function decodeComponent(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch (cause) {
+    throw new MillraceError(
+      "invalid_request",
+      "the URL has a % that does not encode UTF-8; write % itself as %25",
+      {},
+      { cause },
+    );
+  }
+}
+
+export function parseQuery<F extends Fields>(fields: F, url: string): FieldsOutput<F> {
+  const start = url.indexOf("?");
+  const given: Record<string, string | string[]> = Object.create(null);
+  for (const pair of start === -1 ? [] : url.slice(start + 1).split("&")) {
+    if (pair === "") continue;
+    const [name = "", ...parts] = pair.replaceAll("+", " ").split("=").map(decodeComponent);
+    const value = parts.join("=");
+    if (name.endsWith("[]")) given[name] = [...(given[name] ?? []), value];
+    else if (name in given)
+      throw new MillraceError("invalid_request", `the parameter "${name}" is given twice`, { field: name });
+    else given[name] = value;
+  }
+  return parseFields(fields, given, "parameter");
+}

@@ -1,0 +1,45 @@
+import { toProblem } from "../base/errors.ts";
+
+export function problemResponse(error: unknown): Response {
+  const problem = toProblem(error);
+  const headers = new Headers({ "content-type": "application/problem+json" });
+  if (problem.status === 429 || problem.status === 503) {
+    headers.set("retry-after", String(Math.max(1, Math.ceil((problem.retryAfterMs ?? 0) / 1000))));
+  }
+  if (problem.status === 401) headers.set("www-authenticate", "Bearer");
+  return new Response(JSON.stringify(problem), { status: problem.status, headers });
+}
+
+/** The request's origin, if `allowed` lists it. */
+function allowedOrigin(request: Request, allowed: string | undefined): string | undefined {
+  const origin = allowed ? request.headers.get("origin") : null;
+  if (origin === null) return undefined;
+  return allowed?.split(",").some((one) => ["*", origin].includes(one.trim())) ? origin : undefined;
+}
+
+/** The answer to a browser's preflight, which carries no token. */
+export function preflightResponse(request: Request, allowed: string | undefined): Response {
+  const headers = {
+    "access-control-allow-methods": "GET, POST, PUT, PATCH, DELETE",
+    "access-control-allow-headers":
+      "authorization, content-type, content-encoding, idempotency-key, if-match, if-none-match",
+    "access-control-max-age": "7200",
+  };
+  return new Response(null, { status: 204, headers: allowedOrigin(request, allowed) ? headers : {} });
+}
+
+export function withCommonHeaders(
+  response: Response,
+  request: Request,
+  allowed: string | undefined,
+): Response {
+  if (response.status === 101) return response;
+  const { headers } = response;
+  headers.set("x-content-type-options", "nosniff");
+  if (allowed) headers.append("vary", "Origin");
+  const origin = allowedOrigin(request, allowed);
+  if (origin === undefined) return response;
+  headers.set("access-control-allow-origin", origin);
+  headers.set("access-control-expose-headers", "*");
+  return response;
+}

@@ -1,0 +1,117 @@
+// The routes that every store has, whatever its model.
+import { SUBPROTOCOL } from "../base/api.ts";
+import { MillraceError } from "../base/errors.ts";
+import { parseFields } from "../base/fields.ts";
+import { flag, wholeNumber } from "../base/parameters.ts";
+import type { Model } from "../coordinator/model.ts";
+import { jsonResponse } from "../coordinator/route.ts";
+import { settingsFields } from "../coordinator/settings.ts";
+import * as answers from "./answers.ts";
+import { subprotocols } from "./auth.ts";
+import { type Endpoint, endpoint, progressResponse } from "./endpoint.ts";
+import { METRICS_TYPE, storeMetrics } from "./metrics.ts";
+import { WAIT_FIELDS } from "./query.ts";
+
+const FLUSH_FIELDS = { epoch: wholeNumber(0).optional() };
+const NUMBER = { n: wholeNumber(1) };
+
+const numberIn = ({ n }: Record<string, string>): number => parseFields(NUMBER, { n }, "path part").n;
+
+export function storeEndpoints(model: Model): Endpoint[] {
+  return [
+    endpoint({
+      method: "GET",
+      path: "",
+      scope: "read",
+      summary: "The store's state, watermarks and settings",
+      answer: answers.status,
+      handle: async ({ gateway }) => Response.json(await gateway.coordinator.call("status")),
+    }),
+    endpoint({
+      method: "PUT",
+      path: "",
+      scope: "admin",
+      summary: "Create the store, or change the settings that are given",
+      body: settingsFields(model),
+      answer: answers.status,
+      handle: async ({ gateway, body }) =>
+        Response.json(await gateway.coordinator.call("configure", await body.json())),
+    }),
+    endpoint({
+      method: "DELETE",
+      path: "",
+      scope: "admin",
+      summary: "Delete the store and its files",
+      async handle({ gateway }) {
+        await gateway.coordinator.once("delete");
+        return Response.json({ deleted: true });
+      },
+    }),
+    endpoint({
+      method: "GET",
+      path: "/epochs/:n",
+      scope: "read",
+      summary: "Wait for a write to reach a level, without forcing a flush",
+      query: WAIT_FIELDS,
+      answer: answers.progress,
+      handle: async ({ gateway, params, query: { wait = "durable", timeoutMs } }) =>
+        progressResponse(await gateway.coordinator.call("waitFor", numberIn(params), wait, timeoutMs), wait),
+    }),
+    endpoint({
+      method: "POST",
+      path: "/flush",
+      scope: "write",
+      summary: "Flush through an epoch, or everything",
+      body: FLUSH_FIELDS,
+      answer: answers.flushed,
+      async handle({ gateway, body }) {
+        const { epoch } = parseFields(FLUSH_FIELDS, await body.json(), "field");
+        return Response.json(await gateway.coordinator.call("flush", epoch));
+      },
+    }),
+    endpoint({
+      method: "GET",
+      path: "/subscribe",
+      scope: "read",
+      summary: "A WebSocket of flush events",
+      query: { from: wholeNumber(0).optional(), deltas: flag.optional() },
+      async handle({ request, gateway, query, grant }) {
+        if (request.headers.get("upgrade")?.toLowerCase() !== "websocket") {
+          throw new MillraceError("invalid_request", "this route takes only a WebSocket upgrade");
+        }
+        const webSocket = await gateway.subscribe(query, grant.expiresAt ?? null);
+        const headers = subprotocols(request).includes(SUBPROTOCOL)
+          ? [["sec-websocket-protocol", SUBPROTOCOL]]
+          : [];
+        return new Response(null, { status: 101, webSocket, headers });
+      },
+    }),
+    endpoint({
+      method: "GET",
+      path: "/deltas/:n",
+      scope: "read",
+      summary: "What the flush that made manifest n changed",
+      handle: async ({ gateway, params }) => jsonResponse(await gateway.reader.delta(numberIn(params))),
+    }),
+    endpoint({
+      method: "GET",
+      path: "/files",
+      scope: "read",
+      summary: "The data files that the latest manifest names",
+      answer: answers.files,
+      async handle({ gateway }) {
+        const { id, files } = await gateway.reader.latest();
+        return Response.json({ manifestId: id, files: files.map(({ name, bytes }) => ({ name, bytes })) });
+      },
+    }),
+    endpoint({
+      method: "GET",
+      path: "/metrics",
+      scope: "read",
+      summary: "The store's metrics, for Prometheus",
+      answer: "text/plain",
+      handle: async ({ gateway }) =>
+        new Response(await storeMetrics(gateway), { headers: { "content-type": METRICS_TYPE } }),
+    }),
+  ];
+}

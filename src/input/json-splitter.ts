@@ -1,0 +1,105 @@
+import {
+  atLine,
+  invalidRecord,
+  MillraceError,
+  recordTooDeep,
+  recordTooLarge,
+  tooManyRecords,
+} from "../base/errors.ts";
+import { endOfValue, INCOMPLETE, skipSpace, TOO_DEEP } from "../base/json-text.ts";
+import { LIMITS } from "../base/limits.ts";
+import { countLines, type Source, type Splitter } from "./source.ts";
+
+/** `values`: NDJSON. `first`, `item` and `comma`: what comes next in an array. `closed`: after it. */
+type Place = "start" | "values" | "first" | "item" | "comma" | "closed";
+
+/** Cuts one JSON value, an array of them, or NDJSON. It leaves the parsing of each to JSON.parse. */
+export class JsonSplitter implements Splitter {
+  readonly #maxRecords: number;
+  #place: Place;
+  #pending = "";
+  /** The line on which `#pending` starts. */
+  #line = 1;
+  #count = 0;
+
+  /** With `ndjson`, an array is a record, even if it is the only one. */
+  constructor(ndjson: boolean, maxRecords: number) {
+    this.#place = ndjson ? "values" : "start";
+    this.#maxRecords = maxRecords;
+  }
+
+  get line(): number {
+    return this.#line + countLines(this.#pending);
+  }
+
+  push(more: string, last: boolean, into: Source): void {
+    const text = this.#pending + more;
+    let lineEnd = text.indexOf("\n");
+    const moveTo = (to: number): number => {
+      for (; lineEnd !== -1 && lineEnd < to; lineEnd = text.indexOf("\n", lineEnd + 1)) this.#line++;
+      return to;
+    };
+    let at = moveTo(skipSpace(text, 0));
+    try {
+      while (at < text.length) {
+        const next = this.#place === "start" ? this.#begin(text, at, last) : this.#step(text, at, last, into);
+        if (next === INCOMPLETE) break;
+        at = moveTo(skipSpace(text, next));
+      }
+      if (last && !["start", "values", "closed"].includes(this.#place))
+        throw this.#refuse("the array is not closed");
+    } catch (error) {
+      throw error instanceof MillraceError ? atLine(error, this.#line) : error;
+    }
+    this.#pending = text.slice(at);
+  }
+
+  /** An array holds the records, unless more follows it: it is then the first line of NDJSON. */
+  #begin(text: string, at: number, last: boolean): number {
+    this.#place = "values";
+    if (text[at] !== "[") return at;
+    const head = text.slice(at, at + LIMITS.recordBytes);
+    const oneLine = last && text.indexOf("\n", at) === -1;
+    const end = oneLine ? TOO_DEEP : endOfValue(head, 0);
+    const follower = end < 0 ? text.length : skipSpace(text, at + end);
+    if (follower < text.length && text.lastIndexOf("\n", follower) >= at + end) return at;
+    const undecided =
+      end === INCOMPLETE ? head.length < LIMITS.recordBytes : end > 0 && follower === text.length;
+    if (undecided && !last && text.length < 2 * LIMITS.recordBytes) {
+      this.#place = "start";
+      return INCOMPLETE;
+    }
+    this.#place = "first";
+    return at + 1;
+  }
+
+  #step(text: string, at: number, last: boolean, into: Source): number {
+    const place = this.#place;
+    const character = text[at];
+    if (place === "closed") throw this.#refuse("there is more after the array");
+    if (character === "]" && (place === "first" || place === "comma")) this.#place = "closed";
+    else if (place !== "comma") return this.#record(text, at, last, into);
+    else if (character === ",") this.#place = "item";
+    else throw this.#refuse('expected "," or "]" before it');
+    return at + 1;
+  }
+
+  #record(text: string, at: number, last: boolean, into: Source): number {
+    if (",]}".includes(text[at] as string)) throw this.#refuse(`is not JSON: it starts with "${text[at]}"`);
+    let end = endOfValue(text, at);
+    if (end === TOO_DEEP) throw recordTooDeep(this.#count);
+    if ((end === INCOMPLETE ? text.length : end) - at > LIMITS.recordBytes) throw recordTooLarge(this.#count);
+    if (end === INCOMPLETE && !last) return INCOMPLETE;
+    // A number ends with the text. Anything else that is cut short gets JSON.parse's account of it.
+    if (end === INCOMPLETE) end = text.length;
+    if (++this.#count > this.#maxRecords) throw tooManyRecords();
+    into.texts.push(text.slice(at, end));
+    into.lines.push(this.#line);
+    if (this.#place !== "values") this.#place = "comma";
+    return end;
+  }
+
+  #refuse(reason: string): MillraceError {
+    return invalidRecord(this.#count, "", reason);
+  }
+}

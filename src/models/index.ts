@@ -1,0 +1,3 @@
+import { kv } from "./kv/index.ts";
+
+export const BUILT_IN_MODELS = [kv] as const;

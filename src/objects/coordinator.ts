@@ -1,0 +1,71 @@
+import type { Address, SubscribeOptions } from "../base/api.ts";
+import { Alarm } from "../coordinator/alarm.ts";
+import { StoreCoordinator } from "../coordinator/coordinator.ts";
+import type { StoreContext } from "../coordinator/store-context.ts";
+import type { StoreCompactor } from "../maintenance/compactor.ts";
+import type { LocalStorage } from "../wal/local-storage.ts";
+import { type Counters, writeBudget } from "./isolate.ts";
+import { outcomeOf, Remote } from "./rpc.ts";
+import { Sockets } from "./sockets.ts";
+import { StoreObject } from "./store-object.ts";
+
+export interface Subscription extends SubscribeOptions {
+  address: Address;
+  expiresAt: number | null;
+}
+
+export class CoordinatorObject extends StoreObject<StoreCoordinator> {
+  readonly #sockets = new Sockets(this.ctx);
+
+  /** A socket cannot cross RPC, so a subscription comes as a request. */
+  override async fetch(request: Request): Promise<Response> {
+    const subscription: Subscription = JSON.parse(
+      new URL(request.url).searchParams.get("subscription") ?? "",
+    );
+    const { address, from, deltas = false, expiresAt } = subscription;
+    const outcome = await outcomeOf(address, async () => {
+      const store = this.enter(address);
+      const { messages, epoch } = await store.greet(from);
+      const client = this.#sockets.accept(
+        { version: 1, address, epoch, deltas, unacknowledged: [], expiresAt },
+        messages,
+      );
+      store.subscribed(expiresAt);
+      return client;
+    });
+    return "value" in outcome
+      ? new Response(null, { status: 101, webSocket: outcome.value })
+      : Response.json(outcome);
+  }
+
+  override webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): void {
+    this.#sockets.receive(socket, message);
+  }
+
+  override webSocketClose(socket: WebSocket): void {
+    if (socket.readyState !== WebSocket.CLOSED) socket.close(1000);
+  }
+
+  protected start(context: StoreContext & { local: LocalStorage }, address: Address): StoreCoordinator {
+    const compactor = new Remote<StoreCompactor>(this.env.MILLRACE_COMPACTOR, address);
+    const alarm = new Alarm(context.local, context.runtime);
+    // The id differs between deployments, and stays the same when the object's storage is lost.
+    return new StoreCoordinator(
+      { ...context, alarm, owner: this.ctx.id.toString(), budget: writeBudget },
+      address,
+      {
+        subscribers: () => this.#sockets.all(),
+        notifyCompactor: (notice) => compactor.call("notify", notice),
+      },
+    );
+  }
+
+  protected override gauges(store: StoreCoordinator): Counters {
+    return { subscribers: this.#sockets.all().length, flush_lag_seconds: store.flushLagMs() / 1000 };
+  }
+
+  /** A store that does not exist has no state, but its subscribers' tokens still end. */
+  protected override addressWithoutState(): Address | undefined {
+    return this.#sockets.all()[0]?.position.address;
+  }
+}

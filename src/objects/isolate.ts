@@ -1,0 +1,69 @@
+// What the Workers runtime gives the engine, and what all the stores in an isolate share.
+import type { Address } from "../base/api.ts";
+import { MillraceError } from "../base/errors.ts";
+import { MiB } from "../base/limits.ts";
+import type { Runtime } from "../base/runtime.ts";
+import { Budget } from "../coordinator/budget.ts";
+import type { Model } from "../coordinator/model.ts";
+import type { StoreContext } from "../coordinator/store-context.ts";
+import { ManifestStore } from "../manifest/manifest-store.ts";
+import { Cache } from "../storage/cache.ts";
+import { r2Store } from "../storage/r2.ts";
+import { retrying } from "../storage/retrying.ts";
+
+/** The bindings that wrangler.toml declares, and the secrets and variables that go with them. */
+export interface MillraceEnv {
+  MILLRACE_BUCKET: R2Bucket;
+  MILLRACE_COORDINATOR: DurableObjectNamespace;
+  MILLRACE_COMPACTOR: DurableObjectNamespace;
+  /** The root token. */
+  MILLRACE_TOKEN?: string;
+  /** A second root token, accepted while the first is being rotated. */
+  MILLRACE_TOKEN_PREVIOUS?: string;
+  /** Origins that may call from a browser, separated by commas, or `*`. */
+  MILLRACE_CORS_ORIGINS?: string;
+}
+
+// Of an isolate's 128 MB, the rest is for code, requests in flight and garbage.
+const cache = new Cache(12 * MiB);
+export const writeBudget = new Budget(40 * MiB);
+export const compactionBudget = new Budget(32 * MiB);
+
+export type Counters = Record<string, number>;
+
+export function modelNamed(models: readonly Model[], name: string): Model {
+  const model = models.find((one) => one.name === name);
+  if (model) return model;
+  const valid = models.map((one) => one.name).join(", ");
+  throw new MillraceError("not_found", `there is no model "${name}"; the valid ones are: ${valid}`);
+}
+
+export function runtimeOf(address: Partial<Address>, counters: Counters): Runtime {
+  return {
+    now: () => Date.now(),
+    random: () => (crypto.getRandomValues(new Uint32Array(1))[0] as number) / 2 ** 32,
+    timer(delayMs, callback) {
+      const timer = setTimeout(callback, delayMs);
+      return () => clearTimeout(timer);
+    },
+    count(metric, amount = 1) {
+      counters[metric] = (counters[metric] ?? 0) + amount;
+    },
+    log: (level, event, fields) => log(level, event, { ...address, ...fields }),
+  };
+}
+
+export function storeContext(
+  env: MillraceEnv,
+  model: Model,
+  address: Address,
+  counters: Counters,
+): StoreContext {
+  const runtime = runtimeOf(address, counters);
+  const objects = retrying(r2Store(env.MILLRACE_BUCKET, runtime), runtime);
+  return { model, runtime, cache, manifests: new ManifestStore(objects, address) };
+}
+
+export const log: Runtime["log"] = (level, event, fields) => {
+  console[level](JSON.stringify({ level, event, ...fields }));
+};

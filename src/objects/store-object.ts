@@ -1,0 +1,67 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Address } from "../base/api.ts";
+import type { Model } from "../coordinator/model.ts";
+import type { StoreContext } from "../coordinator/store-context.ts";
+import { type LocalStorage, readState } from "../wal/local-storage.ts";
+import { sqliteStorage } from "../wal/sqlite.ts";
+import { type Counters, type MillraceEnv, modelNamed, runtimeOf, storeContext } from "./isolate.ts";
+import { type Callable, dispatch, type Outcome, outcomeOf } from "./rpc.ts";
+
+export interface Measured {
+  /** What this instance has counted since it started. */
+  metrics(): Counters;
+}
+
+/** What the two Durable Objects share: each serves one store, which its first call names. */
+export abstract class StoreObject<Actor extends { alarm(): Promise<void> }>
+  extends DurableObject<MillraceEnv>
+  implements Callable
+{
+  readonly #models: readonly Model[];
+  readonly #counters: Counters = {};
+  readonly #local: LocalStorage;
+  readonly #startedAt = Date.now();
+  #actor: Actor | undefined;
+
+  constructor(ctx: DurableObjectState, env: MillraceEnv, models: readonly Model[]) {
+    super(ctx, env);
+    this.#models = models;
+    this.#local = sqliteStorage(ctx.storage, runtimeOf({}, this.#counters));
+  }
+
+  call(address: Address, operation: string, args: unknown[]): Promise<Outcome> {
+    return outcomeOf(address, () => {
+      const actor = this.enter(address);
+      if (operation !== "metrics") return dispatch(actor, operation, args);
+      return {
+        ...this.#counters,
+        ...this.gauges(actor),
+        uptime_seconds: (Date.now() - this.#startedAt) / 1000,
+      };
+    });
+  }
+
+  override async alarm(): Promise<void> {
+    const address = readState<{ address: Address }>(this.#local.state)?.address ?? this.addressWithoutState();
+    if (address) await this.enter(address).alarm();
+  }
+
+  /** Counts a billed request. */
+  protected enter(address: Address): Actor {
+    this.#counters.object_requests_total = (this.#counters.object_requests_total ?? 0) + 1;
+    if (this.#actor) return this.#actor;
+    const context = storeContext(this.env, modelNamed(this.#models, address.model), address, this.#counters);
+    this.#actor = this.start({ ...context, local: this.#local }, address);
+    return this.#actor;
+  }
+
+  protected abstract start(context: StoreContext & { local: LocalStorage }, address: Address): Actor;
+
+  protected gauges(_actor: Actor): Counters {
+    return {};
+  }
+
+  protected addressWithoutState(): Address | undefined {
+    return undefined;
+  }
+}

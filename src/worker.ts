@@ -1,0 +1,7 @@
+import { createMillrace } from "./millrace.ts";
+import { BUILT_IN_MODELS } from "./models/index.ts";
+
+const millrace = createMillrace({ models: BUILT_IN_MODELS });
+
+export const { Coordinator, Compactor } = millrace;
+export default millrace.app();

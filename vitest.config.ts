@@ -1,0 +1,35 @@
+import { cloudflareTest } from "@cloudflare/vitest-pool-workers";
+import { defineConfig } from "vitest/config";
+
+process.env.CLOUDFLARE_CF_FETCH_ENABLED ??= "false";
+process.env.WRANGLER_SEND_METRICS ??= "false";
+
+// The timeouts catch hangs. No test asserts a speed.
+const shared = { testTimeout: 180_000, hookTimeout: 180_000, silent: "passed-only" } as const;
+
+export default defineConfig({
+  test: {
+    maxWorkers: 2,
+    silent: "passed-only",
+    projects: [
+      {
+        plugins: [
+          cloudflareTest({
+            main: "test/workerd/support/worker.ts",
+            wrangler: { configPath: "wrangler.toml" },
+            miniflare: {
+              bindings: { MILLRACE_TOKEN: "root-token" },
+              // A second deployment on the same bucket.
+              durableObjects: {
+                OTHER_COORDINATOR: { className: "OtherCoordinator", useSQLite: true },
+                OTHER_COMPACTOR: { className: "OtherCompactor", useSQLite: true },
+              },
+            },
+          }),
+        ],
+        test: { ...shared, name: "workerd", include: ["test/workerd/**/*.test.ts"] },
+      },
+      { test: { ...shared, name: "node", include: ["test/{node,simulation}/**/*.test.ts"] } },
+    ],
+  },
+});
