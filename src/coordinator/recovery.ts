@@ -10,6 +10,7 @@ import { attachedTo, confirmIdentity, EPOCH_WINDOW, newCommitter, type State } f
 
 /** How long a wake-up waits for R2 before it goes on from its own copy of the manifest. */
 const PATIENCE_MS = 2000;
+const UNSEEN_WRITERS = 1000;
 
 export type Found =
   | { kind: "absent" }
@@ -95,6 +96,10 @@ export function forgetCopy(state: State): void {
 
 async function attach(context: WriterContext, state: State, base: Manifest): Promise<Committer> {
   if (state.value.attached) detach(context, state);
+  // The storage that was lost may have taken numbers that R2 has not seen, and its instance may run on.
+  if (base.owner === context.owner && base.id >= base.storeId && state.value.creating !== base.storeId) {
+    state.update({ writerEpoch: Math.max(state.value.writerEpoch, base.writerEpoch + UNSEEN_WRITERS) });
+  }
   const committer = newCommitter(context, state, base, base.owner === context.owner ? undefined : base.owner);
   await confirmIdentity(context, state, committer);
   await committer.commit(() => ({}));

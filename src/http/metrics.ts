@@ -27,7 +27,7 @@ const COUNTED: [string, "counter" | "gauge" | "summary", Actor[], string][] = [
   ["r2_deletes_total", "counter", BOTH, "R2 delete calls (free)"],
   ["rows_written_total", "counter", BOTH, "SQLite rows written or deleted, and alarms set (billed)"],
   ["object_requests_total", "counter", BOTH, "Calls and alarms of the Durable Object (billed)"],
-  ["uptime_seconds", "gauge", BOTH, "Time since the object woke, when its counters started"],
+  ["counting_since_seconds", "gauge", BOTH, "Unix time at which the counters started from zero"],
 ];
 
 /** The Prometheus text format. Model and store names hold no character that it would need escaped. */

@@ -16,6 +16,8 @@ export interface Collected {
   deletedFiles: number;
   /** When more will be free to go; null if nothing will. */
   dueAt: number | null;
+  /** A compaction step has left files that stay until its author is fenced. */
+  abandoned: boolean;
 }
 
 /**
@@ -49,7 +51,7 @@ export async function collect(
   const again = now + Math.max(MIN_SPACING_MS, Math.min(MAX_SPACING_MS, graceMs / 3));
   // If another collector has gone further, what was read from the slot may be a stalled writer's.
   if (floorId > latest.id || floor === null || (await manifests.raiseFloor(floorId)) > floorId) {
-    return { deletedManifests: 0, deletedFiles: 0, dueAt: again };
+    return { deletedManifests: 0, deletedFiles: 0, dueAt: again, abandoned: false };
   }
 
   const needed = new Set([...keep, ...(await namedBy(context, floor))]);
@@ -72,18 +74,11 @@ export async function collect(
     objects,
     old.map(({ id }) => manifests.key(id)),
   );
-  // A step that failed has left files. A commit that settles it lets the next collection take them.
-  if (abandoned) await committer.commit(() => ({}), committer.attempt());
 
-  const superseded =
-    floorId < committer.manifest.id ? (slots.find(({ id }) => id > floorId)?.uploadedAt ?? now) : null;
-  const expiries = committer.manifest.checkpoints.map(({ expiresAt }) => expiresAt);
-  const dueAt = earliest(superseded === null ? null : superseded + graceMs, ...expiries);
-  return {
-    deletedManifests: old.length,
-    deletedFiles,
-    dueAt: dueAt === null ? null : Math.max(dueAt, again),
-  };
+  const supersededAt = slots.find(({ id }) => id > floorId)?.uploadedAt ?? now;
+  const expiries = latest.checkpoints.map(({ expiresAt }) => expiresAt);
+  const dueAt = earliest(floorId < latest.id || abandoned ? supersededAt + graceMs : null, ...expiries);
+  return { deletedManifests: old.length, deletedFiles, abandoned, dueAt: dueAt && Math.max(dueAt, again) };
 }
 
 /** The files of `floor` and of its checkpoints. */

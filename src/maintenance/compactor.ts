@@ -72,7 +72,7 @@ export class StoreCompactor {
     return this.#task(owner, async (committer) => ({ result: await this.#step(committer, forceThrough) }));
   }
 
-  collect(owner: string): Promise<Omit<Collected, "dueAt">> {
+  collect(owner: string): Promise<Pick<Collected, "deletedManifests" | "deletedFiles">> {
     return this.#task(owner, async (committer) => {
       const { dueAt, ...result } = await this.#collect(committer);
       return { result, collectAt: dueAt };
@@ -88,7 +88,7 @@ export class StoreCompactor {
         const due = (this.#state.value.collectAt ?? Number.POSITIVE_INFINITY) <= runtime.now();
         // Collection goes first, so that a step that keeps failing does not hold it up.
         const collected = due ? await this.#collect(committer) : undefined;
-        if (collected) this.#schedule(owner, 0, earliest(collected.dueAt, this.#asked.collectAt));
+        if (collected) this.#state.update({ collectAt: earliest(collected.dueAt, this.#asked.collectAt) });
         await this.#step(committer, null);
         return { result: undefined };
       });
@@ -114,8 +114,15 @@ export class StoreCompactor {
       try {
         const committer = await this.#open(owner);
         const before = committer.manifest;
-        const { result, collectAt = this.#state.value.collectAt } = await work(committer);
-        const published = await this.#publish(committer);
+        // A file that is gone was dropped by a later commit, unless the manifest is still the latest.
+        const reloading = <R>(use: () => Promise<R>): Promise<R> =>
+          withReload(
+            () => committer.manifest.id,
+            async () => (await committer.refresh()).id,
+            use,
+          );
+        const { result, collectAt = this.#state.value.collectAt } = await reloading(() => work(committer));
+        const published = await reloading(() => this.#publish(committer));
         const snapshot = openSnapshot(this.#context, committer.manifest);
         const dropped =
           committer.manifest.files !== before.files
@@ -221,24 +228,20 @@ export class StoreCompactor {
     }
   }
 
-  async #collect(committer: Committer): Promise<Collected> {
+  async #collect(committer: Committer): Promise<Omit<Collected, "abandoned">> {
     const { keep = [] } = await this.#publish(committer);
     const graceMs = openSnapshot(this.#context, committer.manifest).settings.collectGraceSeconds * 1000;
-    return collect(this.#context, committer, graceMs, keep);
+    const { abandoned, ...collected } = await collect(this.#context, committer, graceMs, keep);
+    if (abandoned) await committer.raise();
+    return collected;
   }
 
-  #publish(committer: Committer): Promise<Published> {
+  async #publish(committer: Committer): Promise<Published> {
     const { model, manifests, runtime } = this.#context;
     const objects = scoped(manifests.objects, manifests.prefix);
-    return withReload(
-      () => committer.manifest.id,
-      async () => (await committer.refresh()).id,
-      async () => {
-        const snapshot = openSnapshot(this.#context, committer.manifest);
-        const graceMs = snapshot.settings.collectGraceSeconds * 1000;
-        return (await model.compaction?.publish?.({ snapshot, objects, graceMs, now: runtime.now() })) ?? {};
-      },
-    );
+    const snapshot = openSnapshot(this.#context, committer.manifest);
+    const graceMs = snapshot.settings.collectGraceSeconds * 1000;
+    return (await model.compaction?.publish?.({ snapshot, objects, graceMs, now: runtime.now() })) ?? {};
   }
 
   #schedule(owner: string, dueAt: number | null, collectAt: number | null): void {

@@ -24,9 +24,9 @@ export type Change = (latest: Manifest) => Partial<Manifest>;
 export class Committer {
   /** Told of each newer manifest that this instance may build on, whoever committed it. */
   onManifest: (manifest: Manifest) => void = () => {};
-  readonly identity: Identity;
   readonly #store: ManifestStore;
   readonly #serial = new Serial();
+  #identity: Identity;
   #manifest: Manifest;
   #commits = 0;
   #attempts = 0;
@@ -36,7 +36,7 @@ export class Committer {
   constructor(store: ManifestStore, base: Manifest, identity: Identity) {
     this.#store = store;
     this.#manifest = base;
-    this.identity = identity;
+    this.#identity = identity;
     this.#predecessor = identity.replaces;
   }
 
@@ -44,9 +44,20 @@ export class Committer {
     return this.#manifest;
   }
 
+  get identity(): Identity {
+    return this.#identity;
+  }
+
+  /** Commits under a number above the manifest's, which settles every attempt so far, anyone's. */
+  raise(): Promise<Manifest> {
+    const fencingNumber = this.#manifest[`${this.#identity.role}Epoch`] + 1;
+    this.#identity = { ...this.#identity, fencingNumber };
+    return this.commit(() => ({}), this.attempt());
+  }
+
   /** Starts a set of uploads. An instance has one at a time: committing it settles all before it. */
   attempt(): Attempt {
-    return new Attempt(this.#store, this.#manifest.storeId, this.identity, ++this.#attempts);
+    return new Attempt(this.#store, this.#manifest.storeId, this.#identity, ++this.#attempts);
   }
 
   async refresh(): Promise<Manifest> {
@@ -60,7 +71,7 @@ export class Committer {
    */
   commit(change: Change, attempt?: Attempt): Promise<Manifest> {
     return this.#serial.run(async () => {
-      const { role, instance } = this.identity;
+      const { role, instance } = this.#identity;
       const commit = ++this.#commits;
       for (let tries = 0; tries < TRIES; tries++) {
         const base = this.#manifest;
@@ -82,7 +93,7 @@ export class Committer {
   }
 
   #sign(draft: Manifest, commit: number, attempt: Attempt | undefined): Manifest {
-    const { role, owner, fencingNumber, instance } = this.identity;
+    const { role, owner, fencingNumber, instance } = this.#identity;
     const settled = attempt?.number ?? (draft[role].instance === instance ? draft[role].settled : 0);
     return {
       ...draft,
@@ -97,7 +108,7 @@ export class Committer {
     if (manifest?.storeId !== this.#manifest.storeId)
       throw new MillraceError("fenced", "the store was deleted");
     if (manifest.id <= this.#manifest.id) return;
-    const { role, instance } = this.identity;
+    const { role, instance } = this.#identity;
     if (manifest[role].instance === instance) this.#predecessor = undefined;
     if (manifest.status !== "deleted" || manifest[role].instance !== instance) this.#checkFence(manifest);
     this.#manifest = manifest;
@@ -110,7 +121,7 @@ export class Committer {
   }
 
   #fencedBy(manifest: Manifest): string | undefined {
-    const { role, owner, fencingNumber, instance } = this.identity;
+    const { role, owner, fencingNumber, instance } = this.#identity;
     if (manifest.status === "deleted") return "the store was deleted";
     if (manifest.owner !== owner && manifest.owner !== this.#predecessor) return ownedByAnother(manifest);
     const current = manifest[`${role}Epoch`];

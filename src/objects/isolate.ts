@@ -1,4 +1,5 @@
 // What the Workers runtime gives the engine, and what all the stores in an isolate share.
+import { LRUCache } from "lru-cache";
 import type { Address } from "../base/api.ts";
 import { MillraceError } from "../base/errors.ts";
 import { MiB } from "../base/limits.ts";
@@ -30,6 +31,15 @@ export const writeBudget = new Budget(40 * MiB);
 export const compactionBudget = new Budget(32 * MiB);
 
 export type Counters = Record<string, number>;
+
+const counted = new LRUCache<string, Counters>({ max: 1000 });
+
+/** An object's counters stay with the isolate, so that they outlive its hibernation. */
+export function countersOf(id: DurableObjectId): Counters {
+  const kept = counted.get(id.toString()) ?? { counting_since_seconds: Date.now() / 1000 };
+  counted.set(id.toString(), kept);
+  return kept;
+}
 
 export function modelNamed(models: readonly Model[], name: string): Model {
   const model = models.find((one) => one.name === name);

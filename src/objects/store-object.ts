@@ -4,11 +4,18 @@ import type { Model } from "../coordinator/model.ts";
 import type { StoreContext } from "../coordinator/store-context.ts";
 import { type LocalStorage, readState } from "../wal/local-storage.ts";
 import { sqliteStorage } from "../wal/sqlite.ts";
-import { type Counters, type MillraceEnv, modelNamed, runtimeOf, storeContext } from "./isolate.ts";
+import {
+  type Counters,
+  countersOf,
+  type MillraceEnv,
+  modelNamed,
+  runtimeOf,
+  storeContext,
+} from "./isolate.ts";
 import { type Callable, dispatch, type Outcome, outcomeOf } from "./rpc.ts";
 
 export interface Measured {
-  /** What this instance has counted since it started. */
+  /** What the object has counted in this isolate. */
   metrics(): Counters;
 }
 
@@ -18,9 +25,8 @@ export abstract class StoreObject<Actor extends { alarm(): Promise<void> }>
   implements Callable
 {
   readonly #models: readonly Model[];
-  readonly #counters: Counters = {};
+  readonly #counters = countersOf(this.ctx.id);
   readonly #local: LocalStorage;
-  readonly #startedAt = Date.now();
   #actor: Actor | undefined;
 
   constructor(ctx: DurableObjectState, env: MillraceEnv, models: readonly Model[]) {
@@ -36,7 +42,6 @@ export abstract class StoreObject<Actor extends { alarm(): Promise<void> }>
       return {
         ...this.#counters,
         ...this.gauges(actor),
-        uptime_seconds: (Date.now() - this.#startedAt) / 1000,
       };
     });
   }
