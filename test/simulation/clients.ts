@@ -1,0 +1,255 @@
+// Writers, readers and subscribers. Each checks every answer that it gets against the ledger.
+import assert from "node:assert/strict";
+import { utf8 } from "../../src/base/bytes.ts";
+import { hasCode } from "../../src/base/errors.ts";
+import { parseFields } from "../../src/base/fields.ts";
+import { encodeWrite } from "../../src/coordinator/encode.ts";
+import { showResult } from "../../src/coordinator/route.ts";
+import { SnapshotReader } from "../../src/coordinator/snapshot-reader.ts";
+import { acknowledge } from "../../src/coordinator/subscribers.ts";
+import { contextOf, type Deployment } from "./deployment.ts";
+import type { Reading } from "./driver.ts";
+import { Process } from "./process.ts";
+import type { Setting } from "./simulate.ts";
+
+/** The errors that the faults explain. */
+export const isPassing = (error) => hasCode(error, "unavailable", "backpressure", "fenced");
+const isRefusal = (error) =>
+  hasCode(error, "invalid_record", "invalid_request", "condition_failed", "limit_exceeded");
+
+/** Undefined where a fault got in the way. */
+export function tolerating<T>(attempt: Promise<T>, ...codes): Promise<T | undefined> {
+  return attempt.catch((error) =>
+    isPassing(error) || hasCode(error, ...codes) ? undefined : Promise.reject(error),
+  );
+}
+
+/** `model`, with reads that also say which view they saw. */
+export function witnessed(model) {
+  const reads = Object.entries(model.reads).map(([name, read]) => [
+    name,
+    {
+      query: read.query,
+      run: async (view, query) => ({
+        epoch: view.epoch,
+        now: view.now,
+        shown: showResult(read, await read.run(view, query)),
+      }),
+    },
+  ]);
+  return { ...model, reads: Object.fromEntries(reads) };
+}
+
+export class Clients {
+  /** For each deployment, the highest epoch that it has acknowledged. */
+  #acknowledged = new Map<Deployment, number>();
+  #setting: Setting;
+  #reader: SnapshotReader;
+
+  constructor(setting: Setting) {
+    const { world, bucket, model } = setting;
+    this.#setting = setting;
+    this.#reader = new SnapshotReader(contextOf(world, bucket, model, new Process(world, "edge")), "bucket");
+  }
+
+  async write(deployment: Deployment) {
+    const { world, ledger, driver, model } = this.#setting;
+    const { random } = world;
+    const id = `w${ledger.sent.size + 1}`;
+    ledger.sent.set(id, undefined);
+    const operation = await driver.write(random, Number(id.slice(1)), (name, query) =>
+      this.read(deployment, { name, query }),
+    );
+    ledger.sent.set(id, operation);
+    const encoded = operation.records
+      ? {
+          type: "records",
+          ...encodeWrite(
+            model,
+            operation.records.map((record) => JSON.stringify(record)),
+          ),
+        }
+      : { type: "command", payload: utf8(JSON.stringify(operation.command)), count: 0 };
+    const key = random.chance(0.7) ? id : undefined;
+    let uncertain = false;
+    for (let tries = key ? 4 : 1; tries > 0; tries--) {
+      const wait = random.chance(this.#setting.appliedRate)
+        ? "applied"
+        : random.chance(0.1)
+          ? "flushed"
+          : "durable";
+      const request = { ...encoded, payload: encoded.payload.slice(), key, digest: id, wait };
+      try {
+        const receipt = await deployment.coordinator.call((store, process) =>
+          this.#checkedWrite(store, process, request),
+        );
+        this.#acknowledged.set(deployment, Math.max(receipt.epoch, this.#acknowledged.get(deployment) ?? 0));
+        if (wait === "applied") return await this.#follow(deployment, receipt.epoch, id);
+        if (!key || random.chance(0.9)) return receipt;
+        uncertain = true;
+      } catch (error) {
+        if (isRefusal(error)) break;
+        // A write that waits for a flush can be lost with the storage, before the wait.
+        if (!isPassing(error) && !(wait === "flushed" && hasCode(error, "write_lost"))) throw error;
+        uncertain ||= !hasCode(error, "backpressure");
+        await world.sleep(random.span(3000));
+      }
+    }
+    if (uncertain) return undefined;
+    assert(
+      !ledger.held(deployment.coordinator.disk).ids.has(id),
+      `promise 2: ${id} was refused, and is logged`,
+    );
+    ledger.refused.add(id);
+  }
+
+  /** Checks at the moment of the answer, which a crash can follow at once. */
+  async #checkedWrite(store, process: Process, request) {
+    const { world, ledger } = this.#setting;
+    const { digest: id, wait } = request;
+    const before = { count: ledger.history(Infinity, process).length, now: world.now };
+    const receipt = await store.write(request, world.random.span(20_000)).catch((error) => {
+      if (isRefusal(error) && process.alive) this.#checkRefusal(ledger.sent.get(id), process, before, error);
+      throw error;
+    });
+    const { epoch, level, records: _, duplicate, ...extra } = receipt;
+    if (!process.alive) return receipt;
+    world.trace(`${process.name} answers ${id}: epoch ${epoch}, ${level}, duplicate ${duplicate}`);
+    ledger.name(epoch, id);
+    if (wait === "applied") return receipt;
+    const history = ledger.history(epoch, level === "flushed" ? undefined : process);
+    assert.equal(history.at(-1)?.id, id, `promise 1: ${id} is acknowledged ${level}, and is not`);
+    assert.deepEqual(extra, ledger.replay(history).extra ?? {}, `promise 4: the receipt of ${id}`);
+    return receipt;
+  }
+
+  /** Promise 2: the reference must refuse it too, at some point between the request and the answer. */
+  #checkRefusal(operation, process: Process, before, error) {
+    const { world, ledger, driver } = this.#setting;
+    const history = ledger.history(Infinity, process);
+    for (let count = history.length; count >= 0; count--) {
+      // A fenced writer that does not know it yet has not seen its successor's writes.
+      if (
+        count < before.count &&
+        process.name.startsWith(ledger.latest.owner) &&
+        !world.struck.takeover &&
+        !world.struck.runOn
+      )
+        break;
+      for (const now of [before.now, world.now]) {
+        const { state } = ledger.replay(history.slice(0, count));
+        try {
+          driver.apply(state, structuredClone(operation), {
+            epoch: (history[count - 1]?.epoch ?? 0) + 1,
+            now,
+          });
+        } catch {
+          return;
+        }
+      }
+    }
+    assert.fail(`promise 2: a valid write was refused: ${error.message}`);
+  }
+
+  /** Promise 3: a wait on an applied write says truly what became of it. */
+  async #follow(deployment: Deployment, epoch: number, id: string) {
+    const { world, ledger } = this.#setting;
+    await world.sleep(world.random.span(200));
+    const following = deployment.coordinator.call(async (store, process) => {
+      const fate = await store.waitFor(epoch, "durable").then(
+        ({ level }) => level,
+        (error) => (hasCode(error, "write_lost") ? "lost" : Promise.reject(error)),
+      );
+      if (!process.alive || fate === "applied") return;
+      assert.equal(
+        ledger.history(epoch, process).at(-1)?.epoch === epoch,
+        fate !== "lost",
+        `promise 3: ${id} is not ${fate}`,
+      );
+    });
+    await tolerating(following);
+  }
+
+  /** Promise 5. */
+  read(deployment: Deployment, reading: Reading) {
+    const least = this.#acknowledged.get(deployment) ?? 0;
+    return deployment.coordinator.call(async (store, process) => {
+      const seen = await store.read(reading.name, this.#query(reading));
+      if (!process.alive) return undefined;
+      assert(
+        seen.epoch >= least,
+        `promise 5: a read saw epoch ${seen.epoch}, after ${least} was acknowledged`,
+      );
+      return this.#check(reading, seen, process);
+    });
+  }
+
+  async readFlushed(reading: Reading, checkpoint?) {
+    const least = this.#setting.ledger.latest.flushedEpoch;
+    const seen = await this.#reader.read(reading.name, this.#query(reading), {
+      read: "flushed",
+      checkpoint: checkpoint?.id,
+    });
+    if (checkpoint) assert.equal(seen.epoch, checkpoint.epoch, "a checkpoint moved");
+    else assert(seen.epoch >= least, `a flushed read saw epoch ${seen.epoch}, after ${least} was flushed`);
+    this.#check(reading, seen);
+  }
+
+  #query({ name, query }: Reading) {
+    return parseFields(this.#setting.model.reads[name].query, query, "parameter");
+  }
+
+  #check(reading: Reading, { epoch, now, shown }, process?: Process) {
+    const { ledger, driver } = this.#setting;
+    const result = JSON.parse(shown);
+    driver.check(ledger.replay(ledger.history(epoch, process)).state, reading, result, now);
+    return result;
+  }
+
+  /** Promise 10. `cache` is where the subscriber has got to, across its connections. */
+  subscribe(deployment: Deployment, cache: { epoch: number | undefined; connected: boolean }) {
+    const { world, model } = this.#setting;
+    return deployment.coordinator.call(async (store, process) => {
+      const { messages, epoch } = await store.greet(cache.epoch);
+      if (deployment.coordinator.process !== process) return;
+      const subscriber = {
+        position: { version: 1, epoch, deltas: Boolean(model.changes), unacknowledged: [], expiresAt: null },
+        send: (text) => {
+          try {
+            const event = JSON.parse(text);
+            this.#receive(cache, event);
+            if ("delta" in event && world.random.chance(0.8))
+              world.after(5, () => acknowledge(subscriber, event.epochRange[1]));
+          } catch (error) {
+            world.fail(error);
+          }
+        },
+        close: () => {
+          deployment.subscribers.delete(subscriber);
+          cache.connected = false;
+        },
+      };
+      cache.connected = true;
+      deployment.subscribers.add(subscriber);
+      for (const message of messages) subscriber.send(JSON.stringify(message));
+      store.subscribed(null);
+    });
+  }
+
+  #receive(cache, event) {
+    const { world, ledger, driver } = this.#setting;
+    if (event.type === "hello") cache.epoch ??= event.flushed;
+    if (event.type === "resync") cache.epoch = event.flushed;
+    if (event.type !== "flush") return;
+    const [after, through] = event.epochRange;
+    assert.equal(after, cache.epoch, "promise 10: the ranges of flush events chain");
+    assert.equal(
+      ledger.manifests.get(event.manifestId)?.flushedEpoch,
+      through,
+      "promise 10: an event follows its commit",
+    );
+    cache.epoch = through;
+    const stateAt = (epoch) => ledger.replay(ledger.history(epoch)).state;
+    if ("delta" in event) driver.checkDelta?.(stateAt(after), stateAt(through), event.delta, world.now);
+  }
+}

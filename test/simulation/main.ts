@@ -1,0 +1,44 @@
+import { readdirSync } from "node:fs";
+import { Option, program } from "commander";
+import { MUTATIONS, mutate } from "./mutations.ts";
+
+const names = readdirSync(new URL("drivers", import.meta.url)).map((file) => file.replace(/\.ts$/, ""));
+const whole = (text: string) =>
+  /^\d+$/.test(text) ? Number(text) : program.error(`"${text}" is not a whole number`);
+
+const options = program
+  .name("npm run simulate --")
+  .description("Run the engine under seeded faults, against a reference")
+  .option("--seeds <count>", "how many", whole, 1000)
+  .option("--from <seed>", "the first", whole, 1)
+  .option("--seed <seed>", "replay one, and print each event", whole)
+  .addOption(new Option("--driver <name>", "default: each in turn").choices(names))
+  .addOption(
+    new Option("--without <safeguard>", "break the engine, to see it caught").choices(Object.keys(MUTATIONS)),
+  )
+  .parse()
+  .opts();
+
+if (options.without) mutate(options.without);
+const { simulate } = await import("./simulate.ts");
+const replaying = options.seed !== undefined;
+const [from, count] = replaying ? [options.seed, 1] : [options.from, options.seeds];
+const totals = { steps: 0, writes: 0, manifests: 0 };
+const faults = {};
+
+for (let seed = from; seed < from + count; seed++) {
+  const name = options.driver ?? names[seed % names.length];
+  const driver = (await import(`./drivers/${name}.ts`)).default;
+  try {
+    const { struck, ...counts } = await simulate(seed, driver, replaying ? console.log : undefined);
+    for (const key in counts) totals[key] += counts[key];
+    for (const key in struck) faults[key] = (faults[key] ?? 0) + struck[key];
+  } catch (error) {
+    const without = options.without ? ` --without ${options.without}` : "";
+    console.error(
+      `seed ${seed} failed: ${error.stack}\nReplay it: npm run simulate -- --driver ${name} --seed ${seed}${without}`,
+    );
+    process.exit(1);
+  }
+}
+console.log(JSON.stringify({ seeds: count, ...totals, faults }));
