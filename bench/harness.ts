@@ -1,0 +1,135 @@
+// A fresh server for one measurement, and the means to load and watch it.
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Pool } from "undici";
+import { startServer } from "../scripts/server.ts";
+import { Inspector } from "./inspector.ts";
+
+process.env.MINIFLARE_WORKERD_V8_FLAGS = "--expose-gc";
+
+export const TOKEN = "bench-token";
+const MAX_TRIES = 10_000;
+
+/** Names with their units, as the table prints them. */
+export type Figures = Record<string, number>;
+/** What each file in models/ exports by default. `quick` asks for a run of a few seconds. */
+export type Scenario = (bench: Bench, quick: boolean) => Promise<Figures>;
+
+export class Bench {
+  url: string;
+  #server;
+  #pool: Pool;
+  #folder = mkdtempSync(join(tmpdir(), "millrace-bench-"));
+
+  static async run<T>(use: (bench: Bench) => Promise<T>): Promise<T> {
+    const bench = new Bench();
+    try {
+      await bench.#start();
+      return await use(bench);
+    } finally {
+      await bench.#stop();
+      rmSync(bench.#folder, { recursive: true, force: true });
+    }
+  }
+
+  /** A new process on the same data. */
+  async restart() {
+    await this.#stop();
+    await this.#start();
+  }
+
+  /** The text of the answer. It waits out backpressure as a client would, and throws on any other error. */
+  async text(method: string, path: string, body?: string | Uint8Array, headers = {}): Promise<string> {
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const response = await this.#pool.request({
+        method,
+        path,
+        body,
+        headers: { authorization: `Bearer ${TOKEN}`, ...headers },
+      });
+      const text = await response.body.text();
+      if (response.statusCode < 300) return text;
+      if (response.statusCode !== 429) throw new Error(`${method} ${path}: ${response.statusCode} ${text}`);
+      await sleep(JSON.parse(text).retryAfterMs);
+    }
+    throw new Error(`${method} ${path}: backpressure did not end`);
+  }
+
+  async json(method: string, path: string, body?: unknown) {
+    return JSON.parse(await this.text(method, path, body === undefined ? undefined : JSON.stringify(body)));
+  }
+
+  /** A store's metrics by name, summed over their labels. */
+  async metrics(storePath: string): Promise<Figures> {
+    const sums: Figures = {};
+    for (const [, name, value] of (await this.text("GET", `${storePath}/metrics`)).matchAll(
+      /^millrace_(\w+)\{.*\} (.+)$/gm,
+    )) {
+      sums[name] = (sums[name] ?? 0) + Number(value);
+    }
+    return sums;
+  }
+
+  /** The most live memory, in MB, at samples taken while `work` runs. Sampling collects garbage, and slows it. */
+  async peakHeap(work: () => Promise<unknown>, everyMs = 250): Promise<number> {
+    const inspector = await Inspector.connect(await this.#server.miniflare.getInspectorURL());
+    let running = true;
+    let peak = 0;
+    const sampling = async () => {
+      do {
+        await this.text("POST", "/bench/gc");
+        peak = Math.max(peak, await inspector.megabytes());
+        await sleep(everyMs);
+      } while (running);
+    };
+    await Promise.all([sampling(), work().finally(() => (running = false))]).finally(() => inspector.close());
+    return peak;
+  }
+
+  /** Writes a V8 CPU profile of `work` to `file`. */
+  async profile<T>(file: string, work: () => Promise<T>): Promise<T> {
+    const inspector = await Inspector.connect(await this.#server.miniflare.getInspectorURL());
+    await inspector.send("Profiler.enable");
+    await inspector.send("Profiler.start");
+    const result = await work();
+    writeFileSync(file, JSON.stringify((await inspector.send("Profiler.stop")).profile));
+    inspector.close();
+    return result;
+  }
+
+  async #start() {
+    this.#server = await startServer({
+      entry: join(import.meta.dirname, "worker.ts"),
+      persistTo: this.#folder,
+      vars: { MILLRACE_TOKEN: TOKEN },
+      objects: { NOTHING: "Nothing", ROWS: "Rows" },
+      inspectorPort: 0,
+      // The flag that exposes gc() makes workerd say that its compile cache does not fit.
+      log: (line) => line.includes("bootstrap compile cache") || console.error(line),
+    });
+    this.url = this.#server.url;
+    this.#pool = new Pool(this.url, { headersTimeout: 0 });
+  }
+
+  async #stop() {
+    await this.#pool?.destroy();
+    await this.#server?.stop();
+  }
+}
+
+/** Runs `count` tasks on `clients` workers, and returns the seconds that they took. */
+export async function inParallel(clients: number, count: number, task: (index: number) => Promise<unknown>) {
+  const startedAt = performance.now();
+  let next = 0;
+  const client = async () => {
+    while (next < count) await task(next++);
+  };
+  await Promise.all(Array.from({ length: clients }, client));
+  return (performance.now() - startedAt) / 1000;
+}
+
+export function percentile(values: readonly number[], share: number) {
+  return values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(share * values.length))];
+}
