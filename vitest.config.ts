@@ -30,6 +30,7 @@ export default defineConfig({
         test: { ...shared, name: "workerd", include: ["test/workerd/**/*.test.ts"] },
       },
       { test: { ...shared, name: "node", include: ["test/{node,simulation}/**/*.test.ts"] } },
+      { test: { ...shared, name: "interop", include: ["test/interop/*.test.ts"], testTimeout: 600_000 } },
     ],
   },
 });
