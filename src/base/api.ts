@@ -8,6 +8,10 @@ export interface JsonObject {
 export const LEVELS = ["applied", "durable", "flushed"] as const;
 export type Level = (typeof LEVELS)[number];
 
+export function reaches(level: Level, wanted: Level): boolean {
+  return LEVELS.indexOf(level) >= LEVELS.indexOf(wanted);
+}
+
 export const SCOPES = ["read", "write", "admin"] as const;
 export type Scope = (typeof SCOPES)[number];
 
@@ -86,10 +90,13 @@ export type StoreEvent<Delta = unknown> = ({ type: "hello" | "resync" } & Flushe
 export interface SubscribeOptions {
   /** The epoch that the subscriber has reached. */
   from?: number;
+  /** The manifest of its last event. If the store has been made anew since, it gets `resync`. */
+  manifestId?: number;
   deltas?: boolean;
 }
 
 export const SUBPROTOCOL = "millrace.v1";
+export const CLOSE_CODES = { badMessage: 4400, expired: 4401, deleted: 4404, fenced: 4409 } as const;
 
 export interface StorePage {
   stores: Address[];
@@ -100,5 +107,8 @@ export interface StoredFiles {
   manifestId: number;
   files: { name: string; bytes: number }[];
 }
+
+/** No request from the internet can have this origin. */
+export const BINDING_ORIGIN = "https://millrace.invalid";
 
 export const STORE_NAME = /^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$/;

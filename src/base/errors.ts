@@ -81,6 +81,14 @@ export function fromProblem({ type, title, status, code, detail, ...context }: P
   return new MillraceError(code, detail, context);
 }
 
+/** RPC keeps only the message of an error, so errors travel as values. */
+export type Outcome<T = unknown> = { value: T } | { problem: Problem };
+
+export function unwrap<T>(outcome: Outcome<T>): T {
+  if ("problem" in outcome) throw fromProblem(outcome.problem);
+  return outcome.value;
+}
+
 /**
  * Refuses a write because of one of its records.
  *

@@ -32,7 +32,7 @@ function endOfString(text: string, start: number): number {
 }
 
 /** The index after the value that starts at `start`; INCOMPLETE if the text may end inside it; or TOO_DEEP. */
-export function endOfValue(text: string, start: number): number {
+export function endOfValue(text: string, start: number, maxDepth: number = LIMITS.jsonDepth): number {
   const first = text.charCodeAt(start);
   if (first === QUOTE) return endOfString(text, start);
   if (!opens(first)) {
@@ -51,7 +51,7 @@ export function endOfValue(text: string, start: number): number {
       continue;
     }
     at++;
-    if (opens(code) && ++depth > LIMITS.jsonDepth) return TOO_DEEP;
+    if (opens(code) && ++depth > maxDepth) return TOO_DEEP;
     if (closes(code) && --depth === 0) return at;
   }
   return INCOMPLETE;
@@ -64,7 +64,7 @@ export function memberText(text: string, name: string): string | undefined {
   while (text.charCodeAt(at) === QUOTE) {
     const nameEnd = endOfString(text, at);
     const start = skipSpace(text, skipSpace(text, nameEnd) + 1);
-    const end = endOfValue(text, start);
+    const end = endOfValue(text, start, text.length);
     if (end < 0) break;
     const written = text.slice(at + 1, nameEnd - 1);
     if ((written.includes("\\") ? JSON.parse(`"${written}"`) : written) === name)
@@ -72,6 +72,18 @@ export function memberText(text: string, name: string): string | undefined {
     at = skipSpace(text, skipSpace(text, end) + 1);
   }
   return found;
+}
+
+/** The texts of the items in the valid JSON array `text`. */
+export function itemTexts(text: string): string[] {
+  const items: string[] = [];
+  for (let at = skipSpace(text, text.indexOf("[") + 1); at < text.length && text[at] !== "]"; ) {
+    const end = endOfValue(text, at, text.length);
+    if (end < 0) break;
+    items.push(text.slice(at, end));
+    at = skipSpace(text, skipSpace(text, end) + 1);
+  }
+  return items;
 }
 
 /** Valid JSON holds line breaks only between tokens, so this changes no value. */

@@ -9,6 +9,7 @@ import type {
   Receipt,
   Status,
   StoreEvent,
+  SubscribeOptions,
 } from "../base/api.ts";
 import { hasCode, MillraceError, messageOf } from "../base/errors.ts";
 import { DEFAULT_WAIT_MS } from "../base/limits.ts";
@@ -23,7 +24,8 @@ import { behindMinEpoch, type Query, readNamed } from "./snapshot-reader.ts";
 import { openSnapshot, type WriterContext } from "./store-context.ts";
 import { greet } from "./subscribers.ts";
 import { type UnflushedPage, unflushedEpochs, unflushedPage } from "./unflushed.ts";
-import { Restarted, type WriteRequest, type Writer } from "./writer.ts";
+import { Restarted, type WriteRequest } from "./write-request.ts";
+import type { Writer } from "./writer.ts";
 import { type State, writerState } from "./writer-state.ts";
 
 const RESTARTS = 8;
@@ -218,11 +220,11 @@ export class StoreCoordinator {
   }
 
   /** A store that does not exist yet can be subscribed to; that does not create it. */
-  async greet(from?: number): Promise<{ messages: StoreEvent[]; epoch: number }> {
+  async greet(options: SubscribeOptions): Promise<{ messages: StoreEvent[]; epoch: number }> {
     const opened = await this.#lifecycle.open();
-    if (opened.kind === "absent") return greet(this.#context, null, 0, from);
+    if (opened.kind === "absent") return greet(this.#context, null, 0, options);
     const { manifest, buffer } = this.#lifecycle.writerOf(opened);
-    return greet(this.#context, manifest, buffer.epoch, from);
+    return greet(this.#context, manifest, buffer.epoch, options);
   }
 
   /** The subscriber that was greeted is now among the host's. */

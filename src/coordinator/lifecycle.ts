@@ -1,3 +1,4 @@
+import { CLOSE_CODES } from "../base/api.ts";
 import { hasCode, MillraceError, messageOf } from "../base/errors.ts";
 import { backoffMs, earliest } from "../base/runtime.ts";
 import { Serial, SingleFlight } from "../base/serial.ts";
@@ -8,10 +9,11 @@ import { createStore, type Found, findStore, finishDeletion, forgetCopy, takeOve
 import type { Settings } from "./settings.ts";
 import { noSuchStore } from "./snapshot-reader.ts";
 import { openSnapshot, type WriterContext } from "./store-context.ts";
-import { Broadcaster, CLOSE_CODES, type Subscriber } from "./subscribers.ts";
+import { Broadcaster, type Subscriber } from "./subscribers.ts";
 import { unflushedEpochs } from "./unflushed.ts";
 import { type Notice, Upkeep } from "./upkeep.ts";
-import { Restarted, Writer } from "./writer.ts";
+import { Restarted } from "./write-request.ts";
+import { Writer } from "./writer.ts";
 import { EPOCH_WINDOW, type State } from "./writer-state.ts";
 
 /** While a flush runs, the alarm is only a guard against eviction. */
@@ -139,7 +141,7 @@ export class Lifecycle {
       await this.open();
       const running = this.#running;
       // A failed flush has logged itself and set its retry.
-      await Promise.allSettled([running && flushOwed(running.writer)]);
+      await Promise.allSettled([running && flushOwed(running.writer, runtime.now())]);
       if (running?.writer.isOpen) await running.upkeep.maintain();
       if (running?.writer.isOpen && this.#state.value.notifyDue) await running.upkeep.notify();
       this.#failures = 0;
@@ -249,8 +251,11 @@ export class Lifecycle {
   }
 }
 
-/** While flushes fail, the alarm retries the frozen deltas and leaves the open one to grow. */
-function flushOwed(writer: Writer): Promise<void> {
-  const last = writer.buffer.frozen.at(-1);
-  return writer.flusher.retry && last ? writer.flusher.flushThrough(last) : writer.flush();
+/** The alarm rings for other reasons too. And while flushes fail, the open delta is left to grow. */
+async function flushOwed(writer: Writer, now: number): Promise<void> {
+  const { frozen, open, settings } = writer.buffer;
+  const last = frozen.at(-1);
+  const isDue = open.since !== null && open.since + settings.flushIntervalMs <= now;
+  if (isDue && !(last && writer.flusher.retry)) await writer.flush();
+  else if (last) await writer.flusher.flushThrough(last);
 }

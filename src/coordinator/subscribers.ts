@@ -1,4 +1,10 @@
-import type { Address, Flushed, StoreEvent } from "../base/api.ts";
+import {
+  type Address,
+  CLOSE_CODES,
+  type Flushed,
+  type StoreEvent,
+  type SubscribeOptions,
+} from "../base/api.ts";
 import { MillraceError, messageOf } from "../base/errors.ts";
 import { KiB } from "../base/limits.ts";
 import { earliest } from "../base/runtime.ts";
@@ -7,8 +13,6 @@ import { openSnapshot, type StoreContext } from "./store-context.ts";
 
 const INLINE_BYTES = 64 * KiB;
 const MAX_UNACKNOWLEDGED = 4;
-
-export const CLOSE_CODES = { badMessage: 4400, expired: 4401, deleted: 4404, fenced: 4409 } as const;
 
 /** Kept with the socket, so that it outlives hibernation. */
 export interface Position {
@@ -41,15 +45,17 @@ export async function greet(
   { manifests }: StoreContext,
   manifest: Manifest | null,
   applied: number,
-  from: number | undefined,
+  { from, manifestId }: SubscribeOptions,
 ): Promise<{ messages: StoreEvent[]; epoch: number }> {
   const at: Flushed = { flushed: manifest?.flushedEpoch ?? 0, manifestId: manifest?.id ?? 0 };
   const hello: StoreEvent = { type: "hello", ...at };
+  const resync = { messages: [hello, { type: "resync", ...at } as const], epoch: at.flushed };
+  if (manifestId && manifestId < (manifest?.storeId ?? Number.POSITIVE_INFINITY)) return resync;
   if (from === undefined || (from >= at.flushed && from <= applied))
     return { messages: [hello], epoch: at.flushed };
   const first = manifest?.flushes.find(([after, through]) => after <= from && from < through);
   if (first && first[2] >= (await manifests.floor())) return { messages: [hello], epoch: first[0] };
-  return { messages: [hello, { type: "resync", ...at }], epoch: at.flushed };
+  return resync;
 }
 
 /** The delta of the flush that made `manifest`, as JSON; undefined if its files exceed `maxBytes`. */

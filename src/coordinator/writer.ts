@@ -1,4 +1,4 @@
-import type { Json, JsonObject, Level } from "../base/api.ts";
+import type { Json, JsonObject } from "../base/api.ts";
 import { MillraceError, messageOf } from "../base/errors.ts";
 import type { Committer } from "../manifest/committer.ts";
 import type { Manifest } from "../manifest/format.ts";
@@ -13,27 +13,10 @@ import { Receipts } from "./receipts.ts";
 import { changeSettings, type Settings, withDefaults } from "./settings.ts";
 import type { WriterContext } from "./store-context.ts";
 import { backpressure, Watermarks } from "./watermarks.ts";
+import { type Accepted, MustGoAlone, Restarted, type WriteRequest } from "./write-request.ts";
 import type { State } from "./writer-state.ts";
 
 const MAX_FROZEN = 16;
-
-export interface WriteRequest extends Pick<LoggedWrite, "type" | "payload" | "count" | "key" | "digest"> {
-  wait: Level;
-}
-
-export interface Accepted {
-  epoch: number;
-  count: number;
-  duplicate: boolean;
-  extra?: JsonObject;
-}
-
-/** The writer ended before it did what was asked. The next one can be asked the same. */
-export class Restarted extends MillraceError {
-  constructor() {
-    super("unavailable", "the store is restarting from its WAL");
-  }
-}
 
 export interface WriterListener {
   /** The snapshot or `dueAt` may have changed. */
@@ -253,6 +236,11 @@ export class Writer {
       const first = buffer.oldest;
       const resolving = model.resolve?.(records, flusher.snapshot, buffer.settings);
       if (!resolving) return this.#apply(request, records, runtime.now());
+      if (request.joined) {
+        // If the fetch fails, it fails again for the write when that comes back.
+        void Promise.allSettled([resolving]);
+        throw new MustGoAlone();
+      }
       const decide = await resolving;
       // Other writes came in during the fetch. From here to the apply, none can.
       const duplicate = this.#findReceipt(request);

@@ -4,6 +4,7 @@ import { utf8 } from "../base/bytes.ts";
 import { MillraceError } from "../base/errors.ts";
 import { type Grant, readToken } from "../base/token.ts";
 import type { MillraceEnv } from "../objects/isolate.ts";
+import { decodeComponent } from "./query.ts";
 
 /** Says what a request may do. Null refuses it. */
 export type Authorize<Env = MillraceEnv> = (
@@ -18,9 +19,9 @@ export function subprotocols(request: Request): string[] {
 function tokenOf(request: Request): string | undefined {
   const header = request.headers.get("authorization");
   if (header !== null) return /^Bearer +(.+)$/i.exec(header)?.[1];
-  return subprotocols(request)
-    .find((name) => name.startsWith("bearer."))
-    ?.slice("bearer.".length);
+  // A subprotocol cannot hold every character, so a token may come percent-encoded.
+  const offered = subprotocols(request).find((name) => name.startsWith("bearer."));
+  return offered && decodeComponent(offered.slice("bearer.".length));
 }
 
 /** The time taken depends on the length of `given` alone. */

@@ -1,4 +1,4 @@
-import type { Level, WriteOptions } from "../base/api.ts";
+import { type Level, reaches, type WriteOptions } from "../base/api.ts";
 import type { Fields, FieldsOutput } from "../base/fields.ts";
 import type { Grant } from "../base/token.ts";
 import type { Route, RouteReceipt } from "../coordinator/route.ts";
@@ -29,12 +29,10 @@ export function writeOptions({ request, query: { wait, timeoutMs } }: Call<Write
   return { wait, timeoutMs, idempotencyKey: request.headers.get("idempotency-key") ?? undefined };
 }
 
-const RANK: Record<Level, number> = { applied: 0, durable: 1, flushed: 2 };
-
 /** 202 says that the level asked for was not reached in time. */
 export function progressResponse(
   progress: Pick<RouteReceipt, "epoch" | "level">,
   wanted: Level = "durable",
 ): Response {
-  return Response.json(progress, { status: RANK[progress.level] >= RANK[wanted] ? 200 : 202 });
+  return Response.json(progress, { status: reaches(progress.level, wanted) ? 200 : 202 });
 }

@@ -74,7 +74,11 @@ export function storeEndpoints(model: Model): Endpoint[] {
       path: "/subscribe",
       scope: "read",
       summary: "A WebSocket of flush events",
-      query: { from: wholeNumber(0).optional(), deltas: flag.optional() },
+      query: {
+        from: wholeNumber(0).optional(),
+        manifestId: wholeNumber(0).optional(),
+        deltas: flag.optional(),
+      },
       async handle({ request, gateway, query, grant }) {
         if (request.headers.get("upgrade")?.toLowerCase() !== "websocket") {
           throw new MillraceError("invalid_request", "this route takes only a WebSocket upgrade");

@@ -1,31 +1,52 @@
-import type { Address, SubscribeOptions } from "../base/api.ts";
+import type { Address, JsonObject, Receipt, SubscribeOptions } from "../base/api.ts";
+import type { Outcome } from "../base/errors.ts";
 import { Alarm } from "../coordinator/alarm.ts";
 import { StoreCoordinator } from "../coordinator/coordinator.ts";
 import type { StoreContext } from "../coordinator/store-context.ts";
+import { MustGoAlone, type WriteRequest } from "../coordinator/write-request.ts";
 import type { StoreCompactor } from "../maintenance/compactor.ts";
 import type { LocalStorage } from "../wal/local-storage.ts";
 import { type Counters, writeBudget } from "./isolate.ts";
 import { outcomeOf, Remote } from "./rpc.ts";
 import { Sockets } from "./sockets.ts";
-import { StoreObject } from "./store-object.ts";
+import { type Measured, StoreObject } from "./store-object.ts";
 
 export interface Subscription extends SubscribeOptions {
   address: Address;
   expiresAt: number | null;
 }
 
+export interface CoordinatorOperations extends StoreCoordinator, Measured {
+  /** Null for a write that must be sent again by itself. */
+  writeAll(requests: WriteRequest[]): (Outcome<Receipt & JsonObject> | null)[];
+}
+
 export class CoordinatorObject extends StoreObject<StoreCoordinator> {
   readonly #sockets = new Sockets(this.ctx);
+
+  override async call(address: Address, operation: string, args: unknown[]): Promise<Outcome> {
+    if (operation !== "writeAll") return super.call(address, operation, args);
+    return outcomeOf(address, () => {
+      const store = this.enter(address);
+      const write = (request: WriteRequest): Promise<Outcome | null> =>
+        store.write({ ...request, joined: true }).then(
+          (value) => ({ value }),
+          (error: unknown) =>
+            error instanceof MustGoAlone ? null : outcomeOf(address, () => Promise.reject(error)),
+        );
+      return Promise.all((args[0] as WriteRequest[]).map(write));
+    });
+  }
 
   /** A socket cannot cross RPC, so a subscription comes as a request. */
   override async fetch(request: Request): Promise<Response> {
     const subscription: Subscription = JSON.parse(
       new URL(request.url).searchParams.get("subscription") ?? "",
     );
-    const { address, from, deltas = false, expiresAt } = subscription;
+    const { address, deltas = false, expiresAt } = subscription;
     const outcome = await outcomeOf(address, async () => {
       const store = this.enter(address);
-      const { messages, epoch } = await store.greet(from);
+      const { messages, epoch } = await store.greet(subscription);
       const client = this.#sockets.accept(
         { version: 1, address, epoch, deltas, unacknowledged: [], expiresAt },
         messages,

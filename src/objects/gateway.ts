@@ -9,18 +9,18 @@ import {
   type SubscribeOptions,
   type WriteOptions,
 } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { MillraceError, type Outcome, unwrap } from "../base/errors.ts";
 import { parseFields } from "../base/fields.ts";
 import { LIMITS } from "../base/limits.ts";
-import type { StoreCoordinator } from "../coordinator/coordinator.ts";
 import type { Model } from "../coordinator/model.ts";
 import type { EncodedWrite } from "../coordinator/route.ts";
 import { readNamed, SnapshotReader } from "../coordinator/snapshot-reader.ts";
-import type { WriteRequest } from "../coordinator/writer.ts";
+import type { WriteRequest } from "../coordinator/write-request.ts";
 import type { StoreCompactor } from "../maintenance/compactor.ts";
-import type { Subscription } from "./coordinator.ts";
+import type { CoordinatorOperations, Subscription } from "./coordinator.ts";
 import { type MillraceEnv, storeContext } from "./isolate.ts";
-import { type Outcome, Remote, stubOf, translateStubError, unwrap } from "./rpc.ts";
+import { laneOf } from "./lane.ts";
+import { Remote, stubOf, translateStubError } from "./rpc.ts";
 import type { Measured } from "./store-object.ts";
 
 /** Each step is a subrequest, and the free plan allows 1,000. */
@@ -33,7 +33,7 @@ const bucketIds = new WeakMap<R2Bucket, string>();
 export class Gateway {
   readonly model: Model;
   readonly address: Address;
-  readonly coordinator: Remote<StoreCoordinator & Measured>;
+  readonly coordinator: Remote<CoordinatorOperations>;
   readonly compactor: Remote<StoreCompactor & Measured>;
   readonly #env: MillraceEnv;
 
@@ -75,15 +75,17 @@ export class Gateway {
     // RPC copies the whole buffer behind a view.
     const exact = payload.length === payload.buffer.byteLength ? payload : new Uint8Array(payload);
     const request: WriteRequest = { type, payload: exact, count, wait };
-    if (key === undefined) return this.coordinator.once("write", request, timeoutMs);
-    if (key.length === 0 || key.length > LIMITS.idempotencyKeyLength) {
-      throw new MillraceError(
-        "invalid_request",
-        `an Idempotency-Key has 1 to ${LIMITS.idempotencyKeyLength} characters`,
-      );
+    if (key !== undefined) {
+      if (key.length === 0 || key.length > LIMITS.idempotencyKeyLength) {
+        throw new MillraceError(
+          "invalid_request",
+          `an Idempotency-Key has 1 to ${LIMITS.idempotencyKeyLength} characters`,
+        );
+      }
+      request.key = key;
+      request.digest = createHash("sha256").update(type).update(payload).digest("base64").slice(0, 22);
     }
-    const digest = createHash("sha256").update(type).update(payload).digest("base64").slice(0, 22);
-    return this.coordinator.call("write", { ...request, key, digest }, timeoutMs);
+    return laneOf(this.#env.MILLRACE_COORDINATOR, this.address).write(this.coordinator, request, timeoutMs);
   }
 
   async read(name: string, query: unknown, options: ReadOptions): Promise<unknown> {

@@ -1,14 +1,11 @@
 // Each object has one RPC method, which names the operation. After a deploy new code may call old code,
 // and an operation that is not there yet must be an error that callers retry.
 import type { Address } from "../base/api.ts";
-import { fromProblem, hasCode, MillraceError, messageOf, type Problem, toProblem } from "../base/errors.ts";
+import { hasCode, MillraceError, messageOf, type Outcome, toProblem, unwrap } from "../base/errors.ts";
 import { backoffMs } from "../base/runtime.ts";
 import { log } from "./isolate.ts";
 
 const TRIES = 3;
-
-/** RPC keeps only the message of an error, so errors travel as values. */
-export type Outcome<T = unknown> = { value: T } | { problem: Problem };
 
 export async function outcomeOf<T>(address: Address, run: () => T | Promise<T>): Promise<Outcome<T>> {
   try {
@@ -25,11 +22,6 @@ export function logIfUnexpected(error: unknown, fields: Record<string, string>):
     ...fields,
     error: (error instanceof Error && error.stack) || messageOf(error),
   });
-}
-
-export function unwrap<T>(outcome: Outcome<T>): T {
-  if ("problem" in outcome) throw fromProblem(outcome.problem);
-  return outcome.value;
 }
 
 export function dispatch(target: object, operation: string, args: unknown[]): unknown {
@@ -49,17 +41,17 @@ export function stubOf(namespace: DurableObjectNamespace, { model, store }: Addr
   return namespace.get(namespace.idFromName(`${model}/${store}`));
 }
 
+/** Never `backpressure`, which promises that nothing was stored: an overloaded object may have been reset. */
 export function translateStubError(cause: unknown): MillraceError {
-  if (Object(cause).overloaded) {
-    return new MillraceError(
-      "backpressure",
-      "the store's Durable Object is overloaded",
-      { retryAfterMs: 1000 },
-      { cause },
-    );
-  }
   const detail = `the store's Durable Object gave no answer, so the outcome is unknown: ${messageOf(cause)}`;
-  return new MillraceError("unavailable", detail, {}, { cause });
+  return new MillraceError("unavailable", detail, Object(cause).overloaded ? { retryAfterMs: 1000 } : {}, {
+    cause,
+  });
+}
+
+export function isRetryable(cause: unknown): boolean {
+  const { retryable, overloaded } = Object(cause);
+  return retryable === true && !overloaded;
 }
 
 /** One store's Durable Object, as seen from outside it. */
@@ -96,8 +88,7 @@ export class Remote<Operations> {
         const stub = stubOf(this.#namespace, this.#address) as unknown as Callable;
         outcome = await stub.call(this.#address, operation, args);
       } catch (cause) {
-        const { retryable, overloaded } = Object(cause);
-        if (tries === maxTries || !retryable || overloaded) throw translateStubError(cause);
+        if (tries === maxTries || !isRetryable(cause)) throw translateStubError(cause);
         await scheduler.wait(backoffMs(Math.random(), tries, 50, 1000));
         continue;
       }

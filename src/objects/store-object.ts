@@ -1,5 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Address } from "../base/api.ts";
+import type { Outcome } from "../base/errors.ts";
 import type { Model } from "../coordinator/model.ts";
 import type { StoreContext } from "../coordinator/store-context.ts";
 import { type LocalStorage, readState } from "../wal/local-storage.ts";
@@ -12,7 +13,7 @@ import {
   runtimeOf,
   storeContext,
 } from "./isolate.ts";
-import { type Callable, dispatch, type Outcome, outcomeOf } from "./rpc.ts";
+import { type Callable, dispatch, outcomeOf } from "./rpc.ts";
 
 export interface Measured {
   /** What the object has counted in this isolate. */

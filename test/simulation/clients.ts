@@ -210,7 +210,7 @@ export class Clients {
   subscribe(deployment: Deployment, cache: { epoch: number | undefined; connected: boolean }) {
     const { world, model } = this.#setting;
     return deployment.coordinator.call(async (store, process) => {
-      const { messages, epoch } = await store.greet(cache.epoch);
+      const { messages, epoch } = await store.greet({ from: cache.epoch });
       if (deployment.coordinator.process !== process) return;
       const subscriber = {
         position: { version: 1, epoch, deltas: Boolean(model.changes), unacknowledged: [], expiresAt: null },

@@ -1,9 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { r2Down } from "./support/r2-tap.ts";
-import { advanceClock, crash, TestStore, until } from "./support/store.ts";
-
-const names = async (store, query) => (await store.read("all", {}, query)).records.map(({ name }) => name);
-const range = (count) => Array.from({ length: count }, (_, at) => at + 1);
+import { advanceClock, crash, flushEach, holdR2, names, range, TestStore, until } from "./support/store.ts";
 
 describe("promise 1: a durable write is never lost, and never applied twice", () => {
   test("a durable write survives a crash before the manifest commit", async () => {
@@ -245,6 +242,17 @@ describe("promise 5: a read sees every acknowledged write, once", () => {
 });
 
 describe("group commit", () => {
+  test("a write that waits for R2 does not hold up those that arrive with it", async () => {
+    const store = await TestStore.create("tally");
+    await flushEach(store, "a");
+    const hold = holdR2(store, ({ key }) => key.endsWith(".seg"));
+    const plain = () => range(5).map((n) => store.write({ name: `n${n}` }));
+    const [before, conditional, after] = [plain(), store.write({ name: "a", ifTotal: 1 }), plain()];
+    await Promise.all([...before, ...after]);
+    hold.release();
+    expect((await conditional).epoch).toBe(12);
+  });
+
   test("a lone write is one WAL row, and so is each group", async () => {
     const store = await TestStore.create("tally");
     await store.write({ name: "alone" });

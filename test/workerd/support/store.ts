@@ -191,13 +191,41 @@ export class TestStore {
         return subscription.messages;
       },
     };
-    socket.addEventListener("message", ({ data }) =>
-      subscription.messages.push(data === "pong" ? data : JSON.parse(data)),
-    );
+    socket.addEventListener("message", ({ data }) => {
+      subscription.messages.push(data === "pong" ? data : JSON.parse(data));
+    });
     socket.addEventListener("close", ({ code }) => {
       subscription.closed = code;
     });
     socket.accept();
     return subscription;
   }
+}
+
+export const range = (count) => Array.from({ length: count }, (_, at) => at + 1);
+
+/** The names of a tally store's records, in order. */
+export const names = async (store, query?) =>
+  (await store.read("all", {}, query)).records.map(({ name }) => name);
+
+/** Writes and flushes a record for each name. */
+export async function flushEach(store, ...each) {
+  for (const name of each) {
+    await store.write({ name, add: 1 });
+    await store.flush();
+  }
+}
+
+/** Holds the store's R2 calls that `matches` picks, until `release`. */
+export function holdR2(store, matches) {
+  const hold = { held: 0, released: false, release: () => (hold.released = true) };
+  store.r2.fault = async (call, real) => {
+    if (!hold.released && matches(call)) {
+      hold.held++;
+      while (!hold.released) await scheduler.wait(5);
+    }
+    return real();
+  };
+  onTestFinished(hold.release);
+  return hold;
 }
