@@ -1,33 +1,63 @@
-import type { DurableObject } from "cloudflare:workers";
+import { type DurableObject, WorkerEntrypoint } from "cloudflare:workers";
 import type { Hono } from "hono";
+import { BINDING_ORIGIN } from "./base/api.ts";
+import { Client } from "./client/client.ts";
+import type { MillraceService } from "./client/connection.ts";
+import { encodeWrite } from "./coordinator/encode.ts";
 import type { Model } from "./coordinator/model.ts";
 import { type AppOptions, createApp } from "./http/app.ts";
 import { CompactorObject } from "./objects/compactor.ts";
 import { CoordinatorObject } from "./objects/coordinator.ts";
-import type { MillraceEnv } from "./objects/isolate.ts";
+import { Gateway } from "./objects/gateway.ts";
+import { type MillraceEnv, modelNamed } from "./objects/isolate.ts";
+import { outcomeOf } from "./objects/rpc.ts";
 
 type ObjectClass = new (ctx: DurableObjectState, env: MillraceEnv) => DurableObject<MillraceEnv>;
 
-export interface Millrace {
+export interface Millrace<M extends Model = Model> {
   /** Export it, and bind it as `MILLRACE_COORDINATOR`. */
   Coordinator: ObjectClass;
   /** Export it, and bind it as `MILLRACE_COMPACTOR`. */
   Compactor: ObjectClass;
+  /** Export it for other Workers to bind as a service. Whoever holds the binding may do anything. */
+  Service: new (
+    ctx: ExecutionContext,
+    env: MillraceEnv,
+  ) => WorkerEntrypoint<MillraceEnv> & MillraceService;
   /** The HTTP API, to serve as it is or to mount under any path. */
   app<Env extends MillraceEnv = MillraceEnv>(options?: AppOptions<Env>): Hono<{ Bindings: Env }>;
+  /** A client on this Worker's own bindings, with no network and no token. */
+  connect(env: MillraceEnv): Client<M>;
 }
 
 /**
- * Makes the Durable Object classes and the HTTP API for a set of models.
+ * Makes the Durable Object classes, the HTTP API and the binding client for a set of models.
  *
  * @example
  * const millrace = createMillrace({ models: [kv, log] });
  * export const { Coordinator, Compactor } = millrace;
  * export default millrace.app();
  */
-export function createMillrace({ models }: { models: readonly Model[] }): Millrace {
+export function createMillrace<M extends Model>({ models }: { models: readonly M[] }): Millrace<M> {
   const twice = models.find(({ name }, at) => models.findIndex((other) => other.name === name) !== at);
   if (twice) throw new TypeError(`two models are named "${twice.name}"`);
+  let trusted: Hono<{ Bindings: MillraceEnv }> | undefined;
+
+  const serviceOn = (env: MillraceEnv): MillraceService => ({
+    write: (address, texts, options) =>
+      outcomeOf(address, () => {
+        const model = modelNamed(models, address.model);
+        return new Gateway(env, model, address.store).write("records", encodeWrite(model, texts), options);
+      }),
+    async fetch(request) {
+      // The origin keeps this shut if `Service` is ever made a Worker's default export.
+      trusted ??= createApp(models, {
+        authorize: ({ url }) => (url.startsWith(`${BINDING_ORIGIN}/`) ? { scope: "admin" } : null),
+      });
+      return trusted.fetch(request, env);
+    },
+  });
+
   return {
     Coordinator: class Coordinator extends CoordinatorObject {
       constructor(ctx: DurableObjectState, env: MillraceEnv) {
@@ -39,6 +69,15 @@ export function createMillrace({ models }: { models: readonly Model[] }): Millra
         super(ctx, env, models);
       }
     },
+    Service: class Service extends WorkerEntrypoint<MillraceEnv> {
+      override fetch(request: Request): Promise<Response> {
+        return serviceOn(this.env).fetch(request);
+      }
+      write(...args: Parameters<MillraceService["write"]>): ReturnType<MillraceService["write"]> {
+        return serviceOn(this.env).write(...args);
+      }
+    },
     app: (options) => createApp(models, options),
+    connect: (env) => new Client({ service: serviceOn(env) }),
   };
 }

@@ -24,5 +24,6 @@ export const Compactor = bound(millrace.Compactor, thisDeployment);
 export const OtherCoordinator = bound(millrace.Coordinator, otherDeployment);
 export const OtherCompactor = bound(millrace.Compactor, otherDeployment);
 
+export const { Service } = millrace;
 export const app = millrace.app();
 export default { fetch: (request, env, ctx) => app.fetch(request, thisDeployment(env), ctx) };

@@ -1,0 +1,113 @@
+import { CLOSE_CODES, type Status, type StoreEvent, type SubscribeOptions } from "../base/api.ts";
+import { hasCode, MillraceError } from "../base/errors.ts";
+import { memberText } from "../base/json-text.ts";
+import { type CallOptions, type Connection, unreachable } from "./connection.ts";
+
+/** Past this the socket is dropped, and the rest is asked for again when the consumer gets there. */
+const MAX_QUEUED = 1000;
+const HEARTBEAT_MS = 20_000;
+
+function closedBy(code: number, reason: string): MillraceError {
+  if (code === CLOSE_CODES.deleted) return new MillraceError("not_found", reason);
+  if (code === CLOSE_CODES.fenced) return new MillraceError("fenced", reason);
+  return new MillraceError("unavailable", `the subscription's socket closed with ${code} ${reason}`);
+}
+
+/** One socket's messages. It ends only by throwing. */
+async function* messagesOf(socket: WebSocket, signal: AbortSignal | undefined): AsyncGenerator<string> {
+  const queue: string[] = [];
+  let ended: { error: unknown } | undefined;
+  let heard = true;
+  let wake = (): void => {};
+  const end = (error: unknown): void => {
+    if (ended) return;
+    ended = { error };
+    clearInterval(heartbeat);
+    signal?.removeEventListener("abort", abort);
+    if (socket.readyState <= WebSocket.OPEN) socket.close(1000);
+    wake();
+  };
+  const abort = (): void => end(signal?.reason);
+  const heartbeat = setInterval(() => {
+    if (!heard) return end(closedBy(1006, "(no answer to a ping)"));
+    heard = false;
+    if (socket.readyState === WebSocket.OPEN) socket.send("ping");
+  }, HEARTBEAT_MS);
+  signal?.addEventListener("abort", abort);
+  socket.addEventListener("close", ({ code, reason }) => end(closedBy(code, reason)));
+  socket.addEventListener("error", () => end(closedBy(1006, "(the connection failed)")));
+  socket.addEventListener("message", ({ data }) => {
+    heard = true;
+    if (data === "pong" || ended) return;
+    if (queue.push(String(data)) === MAX_QUEUED) end(closedBy(1000, "(the consumer is behind)"));
+    wake();
+  });
+  try {
+    for (;;) {
+      signal?.throwIfAborted();
+      const message = queue.shift();
+      if (message !== undefined) yield message;
+      else if (ended) throw ended.error;
+      else await new Promise<void>((resolve) => (wake = resolve));
+    }
+  } finally {
+    end(undefined);
+  }
+}
+
+/** A failed handshake shows no status, so a plain request asks whether another try can pass. */
+async function checkAccess(
+  connection: Connection,
+  path: string,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  try {
+    const { state, reason = "" }: Status = JSON.parse(
+      await connection.request("GET", path, { once: true, signal }),
+    );
+    if (state === "fenced") throw new MillraceError("fenced", reason);
+  } catch (error) {
+    const absent = hasCode(error, "not_found") && /^the store/.test((error as Error).message);
+    if (!absent && !hasCode(error, "unavailable")) throw error;
+  }
+}
+
+/** A store's events, across as many sockets as it takes. Each socket starts with `hello`. */
+export async function* subscribe<Delta>(
+  connection: Connection,
+  path: string,
+  options: SubscribeOptions & CallOptions,
+): AsyncGenerator<StoreEvent<Delta>, never> {
+  const { deltas, signal } = options;
+  let { from, manifestId } = options;
+  let backoff = connection.backoff();
+  for (;;) {
+    let greeted = false;
+    try {
+      signal?.throwIfAborted();
+      const socket = await connection
+        .socket(`${path}/subscribe`, { from, manifestId, deltas })
+        .catch((cause: unknown) => {
+          throw cause instanceof MillraceError ? cause : unreachable(path, cause);
+        });
+      for await (const text of messagesOf(socket, signal)) {
+        const event: StoreEvent<Delta> = JSON.parse(text);
+        greeted = true;
+        backoff = connection.backoff();
+        if (event.type !== "hello" || from === undefined) {
+          from = event.type === "flush" ? event.epochRange[1] : event.flushed;
+          manifestId = event.manifestId;
+        }
+        const inline = event.type === "flush" && "delta" in event;
+        if (inline && connection.parse !== JSON.parse)
+          event.delta = connection.parse(memberText(text, "delta") as string) as Delta;
+        yield event;
+        if (inline && socket.readyState === WebSocket.OPEN)
+          socket.send(JSON.stringify({ type: "ack", epoch: from }));
+      }
+    } catch (error) {
+      if (!greeted && hasCode(error, "unavailable")) await checkAccess(connection, path, signal);
+      await backoff.after(error, signal);
+    }
+  }
+}
