@@ -1,0 +1,63 @@
+#!/usr/bin/env node
+import { Command, CommanderError, Option } from "commander";
+import { type ErrorCode, toProblem } from "../base/errors.ts";
+import { addAdminCommands } from "./admin.ts";
+import { printable } from "./columns.ts";
+import { addReadCommands } from "./reads.ts";
+import { type GlobalOptions, wholeNumber, withExamples } from "./session.ts";
+import { addWriteCommand, Stopped } from "./write.ts";
+
+const USAGE = 2;
+const EXIT_CODES: Partial<Record<ErrorCode, number>> = {
+  not_found: 3,
+  unauthorized: 4,
+  forbidden: 4,
+  unavailable: 5,
+  backpressure: 5,
+};
+
+const program = new Command("millrace")
+  .description("Write to, read from and look after Millrace stores. The token comes from MILLRACE_TOKEN.")
+  .addOption(
+    new Option("--url <url>", "where Millrace is served")
+      .env("MILLRACE_URL")
+      .default("http://127.0.0.1:8787"),
+  )
+  .option("--json", "print JSON, one value a line; errors too, on standard error")
+  .option("--retry-for <seconds>", "how long to retry a server that is busy or away", wholeNumber, 30)
+  .configureHelp({ showGlobalOptions: true })
+  .exitOverride();
+
+addWriteCommand(program);
+addReadCommands(program);
+addAdminCommands(program);
+withExamples(program, [
+  "millrace write kv/users users.ndjson --key id",
+  "millrace get kv/users ada",
+  "millrace help write",
+]);
+program.addHelpText(
+  "after",
+  "\nExit codes: 0 done, 1 failed, 2 bad usage, 3 not found, 4 not allowed, 5 server busy or away",
+);
+
+// A reader such as `head` that has seen enough is no failure.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") throw error;
+  process.exit(0);
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : USAGE);
+  const problem = toProblem(error);
+  const progress = error instanceof Stopped ? error.progress : undefined;
+  if (program.opts<GlobalOptions>().json) console.error(JSON.stringify({ ...problem, ...progress }));
+  else {
+    console.error(`error: ${printable(problem.detail)}`);
+    if (problem.code === "unauthorized") console.error("The token is read from MILLRACE_TOKEN.");
+    if (progress) console.error(`${progress.records} records were stored. To go on, add: ${progress.resume}`);
+  }
+  process.exitCode = EXIT_CODES[problem.code] ?? 1;
+}
