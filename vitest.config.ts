@@ -30,7 +30,16 @@ export default defineConfig({
         test: { ...shared, name: "workerd", include: ["test/workerd/**/*.test.ts"] },
       },
       { test: { ...shared, name: "node", include: ["test/{node,simulation}/**/*.test.ts"] } },
-      { test: { ...shared, name: "interop", include: ["test/interop/*.test.ts"], testTimeout: 600_000 } },
+      // Each of these needs more than `npm ci` gives: Chromium, the registry, or other engines.
+      ...["console", "package", "interop"].map((name) => ({
+        test: {
+          ...shared,
+          name,
+          include: [`test/${name}/*.test.ts`],
+          testTimeout: 900_000,
+          hookTimeout: 900_000,
+        },
+      })),
     ],
   },
 });

@@ -2,6 +2,7 @@
 import { basename, join } from "node:path";
 import { build } from "esbuild";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
+import { buildConsole } from "./build-console.ts";
 
 process.env.CLOUDFLARE_CF_FETCH_ENABLED ??= "false";
 process.env.WRANGLER_SEND_METRICS ??= "false";
@@ -57,6 +58,7 @@ export async function bundle(
 /** What wrangler.toml says, as miniflare takes it. */
 export async function workerOptions(options: ServerOptions = {}) {
   const { unstable_readConfig } = await import("wrangler");
+  if (options.entry === undefined) buildConsole();
   const config = unstable_readConfig({ config: join(ROOT, "wrangler.toml") }, { hideWarnings: true });
   const declared = config.durable_objects.bindings.map(({ name, class_name }) => [name, class_name]);
   const objects = [...declared, ...Object.entries(options.objects ?? {})];

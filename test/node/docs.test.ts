@@ -1,12 +1,12 @@
 // Runs each page's `sh` blocks in order, against a server of its own. Where a `json` block follows one,
 // the output must hold all that it shows. `sh setup` marks what needs an account or another program.
 import { execFile } from "node:child_process";
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { ROOT, startServer } from "../../scripts/server.ts";
+import { scratchFolder } from "../support/processes.ts";
 
 const SEPARATOR = "\n--- end of block ---\n";
 
@@ -23,11 +23,8 @@ const pages = ["README.md", ...readdirSync(join(ROOT, "docs")).map((name) => `do
 
 test.for(pages)("the examples in %s run, and print what it shows", async (page) => {
   const server = await startServer({ vars: { MILLRACE_TOKEN: "dev" } });
-  const cwd = mkdtempSync(join(tmpdir(), "millrace-docs-"));
-  onTestFinished(async () => {
-    await server.stop();
-    rmSync(cwd, { recursive: true });
-  });
+  onTestFinished(server.stop);
+  const cwd = scratchFolder();
   const blocks = blocksOf(page);
   const script = [
     "set -euo pipefail",

@@ -1,0 +1,30 @@
+import type { Address } from "../../base/api.ts";
+import { Connection } from "../../client/connection.ts";
+
+/** The API is mounted where this page is served. */
+export const BASE = location.origin + location.pathname.replace(/\/$/, "");
+
+export class Api {
+  readonly connection: Connection;
+  #paths: Promise<string[]> | undefined;
+
+  /** The page says at once what has failed, and asks again by itself, so the client need not retry. */
+  constructor(token: string) {
+    this.connection = new Connection({ url: BASE, token, retryForMs: 0 });
+  }
+
+  async get<T>(path: string, query?: object, signal?: AbortSignal): Promise<T> {
+    return JSON.parse(await this.connection.request("GET", path, { query, signal }));
+  }
+
+  /** Each model's reads, from the OpenAPI document, so that custom models show too. */
+  async reads(): Promise<Map<Address["model"], string[]>> {
+    this.#paths ??= this.get<{ paths: object }>("/openapi.json").then(({ paths }) => Object.keys(paths));
+    const reads = new Map<string, string[]>();
+    for (const path of await this.#paths) {
+      const [, model, name] = /^\/v1\/([^/]+)\/\{store\}(?:\/reads\/(.+))?$/.exec(path) ?? [];
+      if (model) reads.set(model, [...(reads.get(model) ?? []), ...(name ? [name] : [])]);
+    }
+    return reads;
+  }
+}
