@@ -19,6 +19,8 @@ export type Scenario = (bench: Bench, quick: boolean) => Promise<Figures>;
 
 export class Bench {
   url: string;
+  /** How many it has sent, refused ones too. */
+  requests = 0;
   #server;
   #pool: Pool;
   #folder = mkdtempSync(join(tmpdir(), "millrace-bench-"));
@@ -43,6 +45,7 @@ export class Bench {
   /** The text of the answer. It waits out backpressure as a client would, and throws on any other error. */
   async text(method: string, path: string, body?: string | Uint8Array, headers = {}): Promise<string> {
     for (let tries = 0; tries < MAX_TRIES; tries++) {
+      this.requests++;
       const response = await this.#pool.request({
         method,
         path,

@@ -1,6 +1,11 @@
 // The deployable Worker, with the baselines and the benchmark's controls beside it under /bench.
+
+import { SnapshotReader } from "../src/coordinator/snapshot-reader.ts";
+import { openSnapshot } from "../src/coordinator/store-context.ts";
 import { createMillrace } from "../src/millrace.ts";
 import { BUILT_IN_MODELS } from "../src/models/index.ts";
+import { kv } from "../src/models/kv/index.ts";
+import { countersOf, storeContext } from "../src/objects/isolate.ts";
 import { baselines } from "./baselines.ts";
 
 export { Nothing, Rows } from "./baselines.ts";
@@ -27,6 +32,11 @@ export class Coordinator extends millrace.Coordinator {
   constructor(ctx, env) {
     super(ctx, slowed(env));
   }
+
+  /** Takes it out of memory, as an eviction does. */
+  reset() {
+    this.ctx.abort("reset");
+  }
 }
 
 export class Compactor extends millrace.Compactor {
@@ -40,6 +50,25 @@ app.route("/bench", baselines);
 app.post("/bench/r2-delay/:ms", (context) => {
   r2DelayMs = Number(context.req.param("ms"));
   return context.json({ r2DelayMs });
+});
+app.post("/bench/reset/:store", async ({ env, req }) => {
+  const [{ reason }] = await Promise.allSettled([
+    env.MILLRACE_COORDINATOR.getByName(`kv/${req.param("store")}`).reset(),
+  ]);
+  return reason?.message === "reset" ? new Response() : Promise.reject(reason);
+});
+/** Whether a kv store's compaction has anything left to do. */
+app.get("/bench/compacting/:store", async ({ env, req }) => {
+  const context = storeContext(env, kv, { model: "kv", store: req.param("store") }, {});
+  const manifest = await new SnapshotReader(context, "bench").latest();
+  return Response.json(kv.compaction.dueAt(openSnapshot(context, manifest)) !== null);
+});
+/** What a kv store's objects have counted, read without waking them. */
+app.get("/bench/counters/:store", ({ env, req }) => {
+  const counted = [env.MILLRACE_COORDINATOR, env.MILLRACE_COMPACTOR].map((namespace) =>
+    countersOf(namespace.idFromName(`kv/${req.param("store")}`)),
+  );
+  return Response.json(counted);
 });
 app.post("/bench/gc", (context) => {
   globalThis.gc();
