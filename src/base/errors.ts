@@ -30,6 +30,8 @@ export interface ErrorContext {
   field?: string;
   /** The line of the input, from 1. */
   line?: number;
+  /** The write was logged under this epoch before the fault. */
+  epoch?: number;
   retryAfterMs?: number;
 }
 
@@ -64,6 +66,11 @@ export class MillraceError extends Error {
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
   return error instanceof MillraceError && codes.includes(error.code);
+}
+
+/** `backpressure` says that nothing was stored, which an earlier try that got no answer leaves open. */
+export function stillUnknown(error: unknown, unanswered: Error | undefined): unknown {
+  return unanswered && hasCode(error, "backpressure") ? unanswered : error;
 }
 
 export function messageOf(error: unknown): string {

@@ -1,4 +1,7 @@
 import type { Json } from "./api.ts";
+import { MillraceError, messageOf } from "./errors.ts";
+
+const TELL_MS = 5000;
 
 /** All that the engine takes from its surroundings besides storage, so that a simulation can stand in. */
 export interface Runtime {
@@ -13,6 +16,36 @@ export interface Runtime {
 
 export function sleep(runtime: Runtime, delayMs: number): Promise<void> {
   return new Promise((resolve) => runtime.timer(delayMs, resolve));
+}
+
+/** Stops waiting for `call`, which may still take effect. */
+export function withTimeout<T>(
+  runtime: Runtime,
+  timeoutMs: number,
+  what: string,
+  call: Promise<T>,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const cancel = runtime.timer(timeoutMs, () =>
+      reject(new MillraceError("unavailable", `${what}: no answer in ${timeoutMs} ms`)),
+    );
+    call.finally(cancel).then(resolve, reject);
+  });
+}
+
+/** For a call to the store's other object that nothing depends on. False, and logged, if it fails or hangs. */
+export async function tell(
+  runtime: Runtime,
+  whom: "compactor" | "coordinator",
+  call: Promise<void>,
+): Promise<boolean> {
+  try {
+    await withTimeout(runtime, TELL_MS, `the ${whom}`, call);
+    return true;
+  } catch (error) {
+    runtime.log("warn", `${whom}_unreachable`, { error: messageOf(error) });
+    return false;
+  }
 }
 
 /** 64 random bits as hex. */

@@ -6,7 +6,7 @@ import {
   SUBPROTOCOL,
   type WriteOptions,
 } from "../base/api.ts";
-import { fromProblem, hasCode, MillraceError, messageOf, type Outcome, unwrap } from "../base/errors.ts";
+import { fromProblem, MillraceError, messageOf, type Outcome, stillUnknown, unwrap } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
 import { Backoff } from "./retry.ts";
 
@@ -189,12 +189,9 @@ export class Connection {
         const error = cause instanceof MillraceError ? cause : unreachable(this.#base, cause);
         if (once && error.code !== "backpressure") throw error;
         if (error.code === "unavailable") uncertain = error;
-        // `backpressure` says that nothing was stored, which an earlier try with no answer leaves open.
         await backoff
           .after(error, signal)
-          .catch((last: unknown) =>
-            Promise.reject(hasCode(last, "backpressure") ? (uncertain ?? last) : last),
-          );
+          .catch((last: unknown) => Promise.reject(stillUnknown(last, uncertain)));
       }
     }
   }

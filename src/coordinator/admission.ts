@@ -31,7 +31,7 @@ export class WriteQueue {
 
 export function checkWritable({ failure, draining }: WriterState): void {
   if (failure !== null)
-    throw new MillraceError("unavailable", `the store has failed, and keeps its WAL: ${failure}`);
+    throw new MillraceError("unavailable", `the store has failed, and keeps its WAL: ${failure.reason}`);
   if (draining)
     throw new MillraceError(
       "unavailable",

@@ -11,7 +11,7 @@ import type {
   StoreEvent,
   SubscribeOptions,
 } from "../base/api.ts";
-import { hasCode, MillraceError, messageOf } from "../base/errors.ts";
+import { hasCode, MillraceError, messageOf, toProblem } from "../base/errors.ts";
 import { DEFAULT_WAIT_MS } from "../base/limits.ts";
 import { randomId } from "../base/runtime.ts";
 import { addCheckpoint, findCheckpoint, removeCheckpoint, renewCheckpoint } from "../manifest/checkpoints.ts";
@@ -50,8 +50,7 @@ export class StoreCoordinator {
       const { epoch, count, duplicate, extra } = await this.#queue.hold(request.payload.length, () =>
         this.#withWriter((writer) => writer.write(request), creation),
       );
-      const level =
-        request.wait === "flushed" ? (await this.waitFor(epoch, "flushed", timeoutMs)).level : request.wait;
+      const level = request.wait === "flushed" ? await this.#levelAfterFlush(epoch, timeoutMs) : request.wait;
       return { ...extra, epoch, level, records: count, duplicate };
     } catch (error) {
       if (hasCode(error, "backpressure")) this.#context.runtime.count("backpressure_total");
@@ -244,6 +243,21 @@ export class StoreCoordinator {
     return this.#lifecycle.alarm();
   }
 
+  /** The write is durable already, so an error must not read as a refusal. */
+  async #levelAfterFlush(epoch: number, timeoutMs: number): Promise<Level> {
+    try {
+      return (await this.waitFor(epoch, "flushed", timeoutMs)).level;
+    } catch (error) {
+      const { code, detail } = toProblem(error);
+      throw new MillraceError(
+        code,
+        `the write was logged as epoch ${epoch}, and then: ${detail}`,
+        { epoch },
+        { cause: error },
+      );
+    }
+  }
+
   /** `creation` gives the settings for a store that does not exist, or refuses to make it. */
   async #withWriter<T>(
     use: (writer: Writer) => Promise<T>,
@@ -263,6 +277,7 @@ export class StoreCoordinator {
           // A drained store makes no commit that would tell it of the takeover that it expects.
           await writer.flusher.refresh();
         }
+        writer.holdMemory();
         return await use(writer);
       } catch (error) {
         if (!(error instanceof Restarted) || restarts === RESTARTS) throw error;

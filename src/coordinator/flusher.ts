@@ -9,7 +9,7 @@ import type { FrozenDelta, OpenDelta, WriteBuffer } from "./buffer.ts";
 import type { Settings } from "./settings.ts";
 import { openSnapshot, type WriterContext } from "./store-context.ts";
 import type { Watermarks } from "./watermarks.ts";
-import { attachedTo, confirmIdentity, type State } from "./writer-state.ts";
+import { attachedTo, confirmIdentity, DIVERGED, hasDiverged, type State } from "./writer-state.ts";
 
 const KEPT_FLUSHES = 256;
 const KEPT_LOST_RANGES = 256;
@@ -24,6 +24,8 @@ export interface FlushParts {
   buffer: WriteBuffer;
   watermarks: Watermarks;
   freeze(): void;
+  /** Until then the WAL, and the epochs that a crash took, may reach beyond the buffer. */
+  isReplayed(): boolean;
   /** The snapshot, the buffer or the time of the next retry has changed. */
   changed(): void;
   /** Throws if the writer has ended. It must then touch no storage, which may be its successor's. */
@@ -46,8 +48,7 @@ export class Flusher {
     this.#snapshot = openSnapshot(context, committer.manifest);
     this.#walPosition = committer.manifest.walPosition;
     committer.onManifest = (manifest) => this.#adopt(manifest);
-    const { failure } = state.value;
-    if (failure !== null) this.#retry = { at: context.runtime.now() + FAILED_RETRY_MS, reason: failure };
+    this.#retry = state.value.failure ?? undefined;
   }
 
   get snapshot(): Snapshot<Settings> {
@@ -74,6 +75,11 @@ export class Flusher {
     const held = (): boolean =>
       target === buffer.open ? target.since !== null : buffer.frozen.some((one) => one === target);
     while (held()) await this.#flushNext();
+  }
+
+  /** Resolves when no upload is running. How the flush ended is for those who asked for it. */
+  async settled(): Promise<void> {
+    if (this.#step.busy) await Promise.allSettled([this.#step.run(async () => {})]);
   }
 
   /** Commits a change that is not a flush. */
@@ -153,6 +159,7 @@ export class Flusher {
     const { context, state, buffer, watermarks, changed, checkOpen } = this.#parts;
     const { walPosition, flushedEpoch } = manifest;
     checkOpen();
+    if (hasDiverged(state.value, manifest)) throw new MillraceError("fenced", DIVERGED);
     if (walPosition > this.#walPosition) buffer.release(walPosition, flushedEpoch);
     this.#snapshot = openSnapshot(context, manifest);
     if (walPosition > this.#walPosition) {
@@ -162,10 +169,11 @@ export class Flusher {
       watermarks.advance("durable", Math.max(flushedEpoch, watermarks.marks.durable));
       watermarks.advance("flushed", flushedEpoch);
       // With nothing in flight the reservation can go, so that a clean sleep leaves no gap in the epochs.
-      const reservedEpoch = buffer.epoch === flushedEpoch ? 0 : state.value.reservedEpoch;
+      const reservedEpoch =
+        buffer.epoch === flushedEpoch && this.#parts.isReplayed() ? 0 : state.value.reservedEpoch;
       context.local.transaction(() => {
         context.local.wal.deleteThrough(walPosition);
-        state.update({ ...attachedTo(manifest), reservedEpoch, failure: null });
+        state.update({ ...attachedTo(manifest), reservedEpoch, failure: null, blind: null });
       });
     }
     changed();
@@ -184,7 +192,7 @@ export class Flusher {
     // With no frozen delta left, another commit has shown that this one landed after all.
     if (buffer.frozen.length > 0) {
       this.#retry = { at: runtime.now() + delayMs, reason };
-      if (!transient) state.update({ failure: reason });
+      if (!transient) state.update({ failure: this.#retry });
     }
     changed();
     return new MillraceError(

@@ -1,8 +1,9 @@
 import { CLOSE_CODES } from "../base/api.ts";
 import { hasCode, MillraceError, messageOf } from "../base/errors.ts";
-import { backoffMs, earliest } from "../base/runtime.ts";
+import { backoffMs, earliest, tell } from "../base/runtime.ts";
 import { Serial, SingleFlight } from "../base/serial.ts";
 import type { Committer } from "../manifest/committer.ts";
+import { sweep } from "../manifest/purge.ts";
 import { withReload } from "../manifest/snapshot.ts";
 import { FAILED_RETRY_MS } from "./flusher.ts";
 import { createStore, type Found, findStore, finishDeletion, forgetCopy, takeOver } from "./recovery.ts";
@@ -117,19 +118,22 @@ export class Lifecycle {
       const { manifests, owner, alarm, runtime } = context;
       const latest = await manifests.latest(this.writer?.manifest);
       const { attached, deleting } = this.#state.value;
-      if (!latest && !attached && !deleting) throw noSuchStore(context);
+      if (!latest && !attached && !deleting) {
+        if ((await manifests.floor()) > 1) await sweep(manifests);
+        throw noSuchStore(context);
+      }
       if (latest && latest.owner !== owner && latest.status !== "deleted")
         this.writerOf(await this.#verified(await this.#open()));
-      this.writer?.end(new MillraceError("not_found", "the store was deleted"));
+      const { writer } = this;
+      writer?.end(new MillraceError("not_found", "the store was deleted"));
       this.broadcaster.closeAll(CLOSE_CODES.deleted, "the store was deleted");
       this.#state.update({ deleting: true });
       alarm.by(runtime.now() + GUARD_MS);
+      await writer?.flusher.settled();
       await finishDeletion(context, this.#state);
       alarm.clear();
       // The Compactor finds no store, and drops its own alarm.
-      await this.#host
-        .notifyCompactor({ owner, dueAt: 0, collectAt: 0 })
-        .catch((error: unknown) => runtime.log("warn", "compactor_unreachable", { error: messageOf(error) }));
+      await tell(runtime, "compactor", this.#host.notifyCompactor({ owner, dueAt: 0, collectAt: 0 }));
     });
   }
 
@@ -240,14 +244,15 @@ export class Lifecycle {
 
   #ended(writer: Writer, error: MillraceError): void {
     const { runtime, alarm } = this.#context;
-    if (this.#running?.writer === writer) this.#running = undefined;
+    const wasRunning = this.#running?.writer === writer;
+    if (wasRunning) this.#running = undefined;
     runtime.log("warn", "writer_ended", { code: error.code, reason: error.message });
     if (error.code === "fenced") {
       this.broadcaster.closeAll(CLOSE_CODES.fenced, "the store is fenced");
       forgetCopy(this.#state);
     }
-    // The next start finds out whether the WAL can still be flushed from here.
-    alarm.by(runtime.now() + GUARD_MS);
+    // The next start finds out whether the WAL can still be flushed from here. A start that fails has its own backoff.
+    if (wasRunning) alarm.by(runtime.now() + GUARD_MS);
   }
 }
 

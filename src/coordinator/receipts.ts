@@ -1,7 +1,9 @@
 import type { JsonObject } from "../base/api.ts";
 import { fromUtf8, hash32, seal, uint32, unseal, utf8, viewOf } from "../base/bytes.ts";
+import { MillraceError } from "../base/errors.ts";
 import { firstIndex } from "../base/search.ts";
 import type { Row, Table } from "../wal/local-storage.ts";
+import type { Accepted, WriteRequest } from "./write-request.ts";
 
 const VERSION = 1;
 const ROW_RECEIPTS = 1000;
@@ -50,7 +52,20 @@ export class Receipts {
     return this.#liveRuns(now).reduce((sum, run) => sum + run.slots.length, this.#open.size);
   }
 
-  find(key: string, now: number): KeptReceipt | undefined {
+  /** The first receipt, if `request` is a retry. */
+  ofRetry({ key, digest }: WriteRequest, now: number): Accepted | undefined {
+    const kept = key === undefined ? undefined : this.#find(key, now);
+    if (kept === undefined) return undefined;
+    if (kept.digest !== digest) {
+      throw new MillraceError(
+        "idempotency_conflict",
+        `the Idempotency-Key "${key}" was first used with another body`,
+      );
+    }
+    return { epoch: kept.epoch, count: kept.count, extra: kept.extra, duplicate: true };
+  }
+
+  #find(key: string, now: number): KeptReceipt | undefined {
     const open = this.#open.get(key);
     if (open && open.expiresAt > now) return open;
     const low = hash32(key) * RUN_KEYS;

@@ -1,12 +1,21 @@
 // Brings the object's own storage and R2 into agreement before a writer starts.
 import { corrupt, hasCode, MillraceError, messageOf } from "../base/errors.ts";
+import { randomId, withTimeout } from "../base/runtime.ts";
 import { type Committer, ownedByAnother } from "../manifest/committer.ts";
 import { emptyManifest, type Manifest } from "../manifest/format.ts";
 import { purge } from "../manifest/purge.ts";
 import { clearTable } from "../wal/local-storage.ts";
 import type { Settings } from "./settings.ts";
 import type { WriterContext } from "./store-context.ts";
-import { attachedTo, confirmIdentity, EPOCH_WINDOW, newCommitter, type State } from "./writer-state.ts";
+import {
+  attachedTo,
+  confirmIdentity,
+  DIVERGED,
+  EPOCH_WINDOW,
+  hasDiverged,
+  newCommitter,
+  type State,
+} from "./writer-state.ts";
 
 /** How long a wake-up waits for R2 before it goes on from its own copy of the manifest. */
 const PATIENCE_MS = 2000;
@@ -20,8 +29,11 @@ export type Found =
 export async function findStore(context: WriterContext, state: State): Promise<Found> {
   const { manifests, local, owner } = context;
   if (state.value.deleting) await finishDeletion(context, state);
-  const latest = await unlessDeleted(context, await latestOrCopy(context, state));
-  const { attached } = state.value;
+  const copy = state.value.manifest;
+  const seen = await latestIfPrompt(context, copy);
+  if (copy && seen === undefined) return { kind: "ours", committer: startBlind(context, state, copy) };
+  const latest = await unlessDeleted(context, seen ?? null);
+  const { attached, blind } = state.value;
 
   if (attached && latest?.storeId !== attached.storeId) {
     if (!latest && (await manifests.floor()) <= attached.storeId)
@@ -38,6 +50,12 @@ export async function findStore(context: WriterContext, state: State): Promise<F
 
   const position = state.value.attached?.walPosition;
   const lastRow = local.wal.lastId();
+  if (blind && lastRow > blind.position && hasDiverged(state.value, latest)) {
+    // R2 holds the rows before the blind ones, so the export starts after them.
+    state.update({ manifest: null, attached: { storeId: latest.storeId, walPosition: blind.position } });
+    return { kind: "fenced", reason: DIVERGED, manifest: null };
+  }
+  if (state.value.blind) state.update({ blind: null });
   // Storage that was rolled back knows less than R2, and what it lost may have had epochs.
   const rolledBack =
     latest.writerEpoch > state.value.writerEpoch || latest.walPosition > Math.max(lastRow, position ?? 0);
@@ -122,6 +140,7 @@ function detach({ local }: WriterContext, state: State): void {
       reservedEpoch: 0,
       draining: false,
       failure: null,
+      blind: null,
     });
   });
 }
@@ -135,19 +154,24 @@ async function unlessDeleted(
   return null;
 }
 
-/** The WAL holds all that came after the copy, and the first flush finds out what else has happened. */
-function latestOrCopy({ manifests, runtime }: WriterContext, state: State): Promise<Manifest | null> {
-  const copy = state.value.manifest;
+/** Undefined if there is a copy to go on from, and R2 is slow or down. */
+async function latestIfPrompt(
+  { manifests, runtime }: WriterContext,
+  copy: Manifest | null,
+): Promise<Manifest | null | undefined> {
   if (copy === null) return manifests.latest();
-  return new Promise((resolve, reject) => {
-    const cancel = runtime.timer(PATIENCE_MS, () => resolve(copy));
-    manifests
-      .latest(copy)
-      .finally(cancel)
-      .then(resolve, (error: unknown) => {
-        runtime.log("warn", "manifest_unreadable", { error: messageOf(error) });
-        if (hasCode(error, "unavailable")) resolve(copy);
-        else reject(error);
-      });
-  });
+  try {
+    return await withTimeout(runtime, PATIENCE_MS, "R2", manifests.latest(copy));
+  } catch (error) {
+    if (!hasCode(error, "unavailable")) throw error;
+    runtime.log("warn", "manifest_unreadable", { error: messageOf(error) });
+    return undefined;
+  }
+}
+
+/** The WAL holds all that came after the copy, and the first flush finds out what else has happened. */
+function startBlind(context: WriterContext, state: State, copy: Manifest): Committer {
+  const position = Math.max(copy.walPosition, context.local.wal.lastId());
+  if (!state.value.blind) state.update({ blind: { position, mark: randomId(context.runtime) } });
+  return newCommitter(context, state, copy);
 }

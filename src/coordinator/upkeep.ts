@@ -1,6 +1,6 @@
 import { utf8 } from "../base/bytes.ts";
 import { messageOf } from "../base/errors.ts";
-import { backoffMs, earliest } from "../base/runtime.ts";
+import { backoffMs, earliest, tell } from "../base/runtime.ts";
 import { SingleFlight } from "../base/serial.ts";
 import type { WriterContext } from "./store-context.ts";
 import type { Writer } from "./writer.ts";
@@ -62,12 +62,12 @@ export class Upkeep {
         const dueAt = compaction?.publish ? now : (compaction?.dueAt(snapshot) ?? null);
         const at = earliest(dueAt, collectAt) as number;
         if (at < this.#compactorLooksAt || this.#compactorLooksAt < now + NOTIFY_RETRY_MS) {
-          await this.#notify({ owner, dueAt, collectAt });
+          if (!(await tell(runtime, "compactor", this.#notify({ owner, dueAt, collectAt })))) return;
           this.#compactorLooksAt = at;
         }
         if (writer.isOpen && writer.flusher.snapshot === snapshot) this.#state.update({ notifyDue: false });
       } catch (error) {
-        runtime.log("warn", "compactor_unreachable", { error: messageOf(error) });
+        runtime.log("error", "compactor_unreachable", { error: messageOf(error) });
       }
     });
   }

@@ -28,8 +28,13 @@ export interface WriterState {
   reservedEpoch: number;
   draining: boolean;
   deleting: boolean;
-  /** Why flushes cannot pass. */
-  failure: string | null;
+  /** Why flushes cannot pass, and when to try again. */
+  failure: { reason: string; at: number } | null;
+  /**
+   * Set by a start from the copy, until R2 has been seen to agree. The WAL's rows after `position` were
+   * written blind, by instances whose ids start with `mark`.
+   */
+  blind: { position: number; mark: string } | null;
   /** The Compactor has not been told of the last commit. */
   notifyDue: boolean;
 }
@@ -47,6 +52,7 @@ export function writerState(local: LocalStorage, address: Address): State {
     draining: false,
     deleting: false,
     failure: null,
+    blind: null,
     notifyDue: false,
   });
 }
@@ -62,6 +68,14 @@ export function attachedTo(manifest: Manifest): Partial<WriterState> {
   };
 }
 
+export const DIVERGED =
+  "this object's storage was rolled back, and it took writes before it could see that R2 is ahead";
+
+/** Whether `manifest` holds other rows at the positions that were written blind. */
+export function hasDiverged({ blind }: WriterState, { walPosition, writer }: Manifest): boolean {
+  return blind !== null && walPosition > blind.position && !writer.instance.startsWith(blind.mark);
+}
+
 export function newCommitter(
   context: WriterContext,
   state: State,
@@ -72,7 +86,7 @@ export function newCommitter(
     role: "writer",
     owner: context.owner,
     fencingNumber: Math.max(state.value.writerEpoch, base.writerEpoch) + 1,
-    instance: randomId(context.runtime),
+    instance: (state.value.blind?.mark ?? "") + randomId(context.runtime),
     replaces,
   });
 }

@@ -38,6 +38,7 @@ export class Writer {
   readonly #receipts: Receipts;
   readonly #group: GroupCommit;
   readonly #reservation: Reservation;
+  #replayed = false;
   #ended: MillraceError | undefined;
 
   constructor(
@@ -72,10 +73,11 @@ export class Writer {
       buffer,
       watermarks,
       freeze: () => this.#freeze(),
+      isReplayed: () => this.#replayed,
       checkOpen: () => this.checkOpen(),
       end: (error) => this.end(error),
       changed: () => {
-        this.#holdMemory();
+        this.holdMemory();
         listener.changed();
       },
     });
@@ -119,10 +121,11 @@ export class Writer {
       const frozen = buffer.open;
       buffer.freeze(position, settings);
       this.#receipts.forgetOpen();
-      this.#holdMemory();
+      this.holdMemory();
       if (budget.isSpent) await this.flusher.flushThrough(frozen);
     }
-    this.#holdMemory();
+    this.holdMemory();
+    this.#replayed = true;
     const { reservedEpoch } = this.#state.value;
     if (reservedEpoch <= buffer.epoch) return;
     buffer.skip(reservedEpoch, runtime.now());
@@ -251,17 +254,9 @@ export class Writer {
     });
   }
 
-  #findReceipt({ key, digest }: WriteRequest): Accepted | undefined {
+  #findReceipt(request: WriteRequest): Accepted | undefined {
     this.checkOpen();
-    const kept = key === undefined ? undefined : this.#receipts.find(key, this.#context.runtime.now());
-    if (kept === undefined) return undefined;
-    if (kept.digest !== digest) {
-      throw new MillraceError(
-        "idempotency_conflict",
-        `the Idempotency-Key "${key}" was first used with another body`,
-      );
-    }
-    return { epoch: kept.epoch, count: kept.count, extra: kept.extra, duplicate: true };
+    return this.#receipts.ofRetry(request, this.#context.runtime.now());
   }
 
   #admit({ payload, key }: WriteRequest): void {
@@ -307,7 +302,7 @@ export class Writer {
     if (this.isOpen) {
       // In the transaction of the first write after a flush; later ones find it set.
       alarm.by(this.dueAt as number);
-      this.#holdMemory();
+      this.holdMemory();
       if (
         buffer.openBytes >= Math.min(buffer.settings.flushBytes, budget.fairBytes) &&
         buffer.frozen.length < MAX_FROZEN
@@ -342,7 +337,8 @@ export class Writer {
     this.#listener.changed();
   }
 
-  #holdMemory(): void {
+  /** Takes, or renews, this store's share of the isolate's budget. */
+  holdMemory(): void {
     if (this.isOpen)
       this.#context.budget.hold(this.#context.owner, this.buffer.bytes, this.#context.runtime.now());
   }

@@ -62,5 +62,6 @@ export const problem = z.object({
   index: z.int().optional(),
   field: z.string().optional(),
   line: z.int().optional(),
+  epoch: z.int().optional(),
   retryAfterMs: z.number().optional(),
 });

@@ -1,7 +1,7 @@
 import type { Address } from "../base/api.ts";
 import { assert, hasCode, MillraceError, messageOf } from "../base/errors.ts";
 import { MiB } from "../base/limits.ts";
-import { backoffMs, earliest, observe, randomId, sleep } from "../base/runtime.ts";
+import { backoffMs, earliest, observe, randomId, sleep, tell } from "../base/runtime.ts";
 import { Serial } from "../base/serial.ts";
 import { Alarm } from "../coordinator/alarm.ts";
 import type { Budget } from "../coordinator/budget.ts";
@@ -10,6 +10,7 @@ import { openSnapshot, type StoreContext } from "../coordinator/store-context.ts
 import type { Notice } from "../coordinator/upkeep.ts";
 import { Committer, ownedByAnother } from "../manifest/committer.ts";
 import type { Published } from "../manifest/compaction.ts";
+import { sweep } from "../manifest/purge.ts";
 import { withReload } from "../manifest/snapshot.ts";
 import { scoped } from "../storage/object-store.ts";
 import { type LocalStorage, StateRow } from "../wal/local-storage.ts";
@@ -44,7 +45,7 @@ export class StoreCompactor {
   #committer: Committer | undefined;
   /** What notices have asked for since the running task read the manifest. */
   #asked: { dueAt: number | null; collectAt: number | null } = { dueAt: null, collectAt: null };
-  #failures = 0;
+  readonly #failures = { collectAt: 0, dueAt: 0 };
 
   constructor(context: CompactorContext, address: Address) {
     this.#context = context;
@@ -67,8 +68,8 @@ export class StoreCompactor {
     await this.#context.local.sync();
   }
 
-  /** One step of `POST compact`. False when there is nothing left to do. */
-  compact(owner: string, forceThrough: number): Promise<boolean> {
+  /** One step; `POST compact` forces it. False when there is nothing left to do. */
+  compact(owner: string, forceThrough: number | null): Promise<boolean> {
     return this.#task(owner, async (committer) => ({ result: await this.#step(committer, forceThrough) }));
   }
 
@@ -79,27 +80,31 @@ export class StoreCompactor {
     });
   }
 
+  /** Collection and compaction fail apart, so that neither holds the other up. */
   async alarm(): Promise<void> {
     const { runtime } = this.#context;
-    const { owner } = this.#state.value;
+    const state = this.#state;
+    const isDue = (at: number | null): boolean => at !== null && at <= runtime.now();
     this.#alarm.rang();
+    const collecting = isDue(state.value.collectAt);
+    if (collecting) await this.#orLater("collectAt", () => this.collect(state.value.owner));
+    if (!collecting || isDue(state.value.dueAt))
+      await this.#orLater("dueAt", () => this.compact(state.value.owner, null));
+  }
+
+  async #orLater(time: "collectAt" | "dueAt", task: () => Promise<unknown>): Promise<void> {
+    const { runtime } = this.#context;
     try {
-      await this.#task(owner, async (committer) => {
-        const due = (this.#state.value.collectAt ?? Number.POSITIVE_INFINITY) <= runtime.now();
-        // Collection goes first, so that a step that keeps failing does not hold it up.
-        const collected = due ? await this.#collect(committer) : undefined;
-        if (collected) this.#state.update({ collectAt: earliest(collected.dueAt, this.#asked.collectAt) });
-        await this.#step(committer, null);
-        return { result: undefined };
-      });
-      this.#failures = 0;
+      await task();
+      this.#failures[time] = 0;
     } catch (error) {
       if (error instanceof NotOurs) return;
       const lastMs = hasCode(error, "unavailable", "fenced") ? LAST_RETRY_MS : LAST_FAILED_RETRY_MS;
-      const retryInMs = backoffMs(runtime.random(), ++this.#failures, 500, lastMs);
+      const retryInMs = backoffMs(runtime.random(), ++this.#failures[time], 500, lastMs);
       runtime.count("compaction_failures_total");
       runtime.log("error", "compaction_failed", { error: messageOf(error), retryInMs });
-      this.#alarm.by(runtime.now() + retryInMs);
+      const next = { ...this.#state.value, [time]: runtime.now() + retryInMs };
+      this.#schedule(next.owner, next.dueAt, next.collectAt);
     }
   }
 
@@ -158,6 +163,8 @@ export class StoreCompactor {
       }
     }
     const latest = await manifests.latest();
+    // A step that was running when the store was deleted may have left a file.
+    if (latest === null) await sweep(manifests);
     if (latest === null || latest.status === "deleted") throw new NotOurs(noSuchStore(this.#context));
     if (latest.owner !== owner) throw new NotOurs(new MillraceError("fenced", ownedByAnother(latest)));
     // An old instance that runs on dies here, instead of fencing its successor.
@@ -205,9 +212,7 @@ export class StoreCompactor {
       return { files: attempt.filesAfter(latest, edit) };
     }, attempt);
     observe(runtime, "compaction_seconds", (runtime.now() - startedAt) / 1000);
-    await context
-      .committed()
-      .catch((error: unknown) => runtime.log("warn", "coordinator_unreachable", { error: messageOf(error) }));
+    await tell(runtime, "coordinator", context.committed());
     return true;
   }
 
@@ -229,11 +234,12 @@ export class StoreCompactor {
   }
 
   async #collect(committer: Committer): Promise<Omit<Collected, "abandoned">> {
-    const { keep = [] } = await this.#publish(committer);
+    const { keep = [], dueAt } = await this.#publish(committer);
     const graceMs = openSnapshot(this.#context, committer.manifest).settings.collectGraceSeconds * 1000;
     const { abandoned, ...collected } = await collect(this.#context, committer, graceMs, keep);
     if (abandoned) await committer.raise();
-    return collected;
+    // What `keep` held back may come free before the next publish, which would then not ask again.
+    return { ...collected, dueAt: earliest(collected.dueAt, dueAt) };
   }
 
   async #publish(committer: Committer): Promise<Published> {

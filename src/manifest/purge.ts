@@ -20,3 +20,15 @@ export async function purge(store: ManifestStore, deletedId: number): Promise<vo
     slots.map(({ id }) => store.key(id)),
   );
 }
+
+/** Removes what landed under a store's prefix after the store was purged. */
+export async function sweep(store: ManifestStore): Promise<void> {
+  for await (const page of listPages(store.objects, store.prefix)) {
+    // Read after the listing, as in `purge`.
+    if (page.length > 0 && (await store.latest()) !== null) return;
+    await deleteKeys(
+      store.objects,
+      page.map(({ key }) => key),
+    );
+  }
+}

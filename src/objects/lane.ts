@@ -5,7 +5,7 @@
 import { waitUntil } from "cloudflare:workers";
 import { LRUCache } from "lru-cache";
 import type { Address, JsonObject, Receipt } from "../base/api.ts";
-import { MillraceError, type Outcome, unwrap } from "../base/errors.ts";
+import { MillraceError, type Outcome, stillUnknown, unwrap } from "../base/errors.ts";
 import { KiB, LIMITS } from "../base/limits.ts";
 import type { WriteRequest } from "../coordinator/write-request.ts";
 import type { CoordinatorOperations } from "./coordinator.ts";
@@ -15,6 +15,7 @@ const SMALL_BYTES = 16 * KiB;
 const MAX_JOINED = 100;
 /** The longest that a write waits for the call before it. */
 const GATHER_MS = 10;
+const STALE_MS = 250;
 /** After a write that could not share a call, its like are expected for this long. */
 const ALONE_MS = 1000;
 
@@ -25,6 +26,7 @@ type Answer = Outcome<Written> | null | Error;
 
 interface Waiting {
   request: WriteRequest;
+  since: number;
   /** Asks its request to make the next call. */
   lead(): void;
   answer(answer: Answer): void;
@@ -46,10 +48,13 @@ class Lane {
       return alone();
     if (!this.#busy) return this.#occupy(alone);
     const answer = await this.#join(coordinator, request);
-    if (answer === null) this.#aloneUntil = Date.now() + ALONE_MS;
-    else if (!(answer instanceof Error)) return unwrap(answer);
-    else if (request.key === undefined || !isRetryable(answer.cause)) throw answer;
-    return alone();
+    if (answer === null) {
+      this.#aloneUntil = Date.now() + ALONE_MS;
+      return alone();
+    }
+    if (!(answer instanceof Error)) return unwrap(answer);
+    if (request.key === undefined || !isRetryable(answer.cause)) throw answer;
+    return alone().catch((error: unknown) => Promise.reject(stillUnknown(error, answer)));
   }
 
   async #occupy<T>(call: () => Promise<T>): Promise<T> {
@@ -66,7 +71,7 @@ class Lane {
   async #join(coordinator: Coordinator, request: WriteRequest): Promise<Answer> {
     const turn = Promise.withResolvers<void>();
     const answered = Promise.withResolvers<Answer>();
-    const waiting: Waiting = { request, lead: turn.resolve, answer: answered.resolve };
+    const waiting: Waiting = { request, since: Date.now(), lead: turn.resolve, answer: answered.resolve };
     let timer = setTimeout(turn.resolve, GATHER_MS);
     if (this.#waiting.add(waiting).size >= MAX_JOINED) turn.resolve();
     const early = await Promise.race([answered.promise, turn.promise]);
@@ -89,8 +94,11 @@ class Lane {
     const joined: Waiting[] = [];
     for (const waiting of this.#waiting) {
       this.#waiting.delete(waiting);
-      if (joined.push(waiting) === MAX_JOINED) break;
+      // Its request was probably cancelled, and its client may have sent it again. If not, it goes alone.
+      if (waiting.since < Date.now() - STALE_MS) waiting.answer(null);
+      else if (joined.push(waiting) === MAX_JOINED) break;
     }
+    if (joined.length === 0) return;
     const answers = await coordinator
       .once(
         "writeAll",

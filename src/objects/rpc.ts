@@ -1,7 +1,15 @@
 // Each object has one RPC method, which names the operation. After a deploy new code may call old code,
 // and an operation that is not there yet must be an error that callers retry.
 import type { Address } from "../base/api.ts";
-import { hasCode, MillraceError, messageOf, type Outcome, toProblem, unwrap } from "../base/errors.ts";
+import {
+  fromProblem,
+  hasCode,
+  MillraceError,
+  messageOf,
+  type Outcome,
+  stillUnknown,
+  toProblem,
+} from "../base/errors.ts";
 import { backoffMs } from "../base/runtime.ts";
 import { log } from "./isolate.ts";
 
@@ -81,6 +89,7 @@ export class Remote<Operations> {
   }
 
   async #call<T>(maxTries: number, operation: string, args: unknown[]): Promise<T> {
+    let unanswered: Error | undefined;
     for (let tries = 1; ; tries++) {
       let outcome: Outcome;
       try {
@@ -88,11 +97,13 @@ export class Remote<Operations> {
         const stub = stubOf(this.#namespace, this.#address) as unknown as Callable;
         outcome = await stub.call(this.#address, operation, args);
       } catch (cause) {
-        if (tries === maxTries || !isRetryable(cause)) throw translateStubError(cause);
+        unanswered = translateStubError(cause);
+        if (tries === maxTries || !isRetryable(cause)) throw unanswered;
         await scheduler.wait(backoffMs(Math.random(), tries, 50, 1000));
         continue;
       }
-      return unwrap(outcome) as T;
+      if ("problem" in outcome) throw stillUnknown(fromProblem(outcome.problem), unanswered);
+      return outcome.value as T;
     }
   }
 }

@@ -1,6 +1,6 @@
-import { hasCode, MillraceError } from "../base/errors.ts";
+import { hasCode } from "../base/errors.ts";
 import { MiB } from "../base/limits.ts";
-import { backoffMs, type Runtime, sleep } from "../base/runtime.ts";
+import { backoffMs, type Runtime, sleep, withTimeout } from "../base/runtime.ts";
 import type { ObjectStore } from "./object-store.ts";
 
 const TRIES = 4;
@@ -9,20 +9,11 @@ const TIMEOUT_MS_PER_MIB = 2000;
 
 /** Gives every call a timeout, and repeats it unchanged while its fault may pass. */
 export function retrying(objects: ObjectStore, runtime: Runtime): ObjectStore {
-  function withTimeout<T>(what: string, bytes: number, run: () => Promise<T>): Promise<T> {
-    const timeoutMs = TIMEOUT_MS + Math.ceil((bytes / MiB) * TIMEOUT_MS_PER_MIB);
-    return new Promise((resolve, reject) => {
-      const cancel = runtime.timer(timeoutMs, () =>
-        reject(new MillraceError("unavailable", `R2 ${what}: no answer in ${timeoutMs} ms`)),
-      );
-      run().finally(cancel).then(resolve, reject);
-    });
-  }
-
   async function call<T>(what: string, bytes: number, run: () => Promise<T>): Promise<T> {
+    const timeoutMs = TIMEOUT_MS + Math.ceil((bytes / MiB) * TIMEOUT_MS_PER_MIB);
     for (let tries = 1; ; tries++) {
       try {
-        return await withTimeout(what, bytes, run);
+        return await withTimeout(runtime, timeoutMs, `R2 ${what}`, run());
       } catch (error) {
         if (tries === TRIES || !hasCode(error, "unavailable")) throw error;
         runtime.count("r2_retries_total");

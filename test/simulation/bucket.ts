@@ -61,10 +61,8 @@ export class Bucket {
     const { random } = world;
     return new Promise((resolve, reject) => {
       if (!process.touch()) return;
-      const fail = () =>
-        process.after(random.span(50), () =>
-          reject(new MillraceError("unavailable", `R2 ${what}: injected`)),
-        );
+      const fail = (code = "unavailable") =>
+        process.after(random.span(50), () => reject(new MillraceError(code, `R2 ${what}: injected`)));
       const land = (delayMs: number, then?: (result: T) => void) =>
         world.after(delayMs, () => {
           world.trace(`${process.name} ${what}`);
@@ -72,7 +70,8 @@ export class Bucket {
           then?.(result);
         });
       if ((world.faulty && world.now < this.downUntil) || world.strikes("r2Error")) fail();
-      else if (world.strikes("r2AnswerLost")) land(random.span(50), fail);
+      else if (world.strikes("r2Refusal")) fail("internal");
+      else if (world.strikes("r2AnswerLost")) land(random.span(50), () => fail());
       else if (world.strikes("r2Hang")) random.chance(0.5) && land(random.span(30_000));
       else if (world.strikes("r2LandsLate")) land(random.span(120_000)) && fail();
       else land(random.span(50), (result) => process.after(random.span(50), () => resolve(result)));

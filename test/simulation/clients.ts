@@ -13,7 +13,8 @@ import { Process } from "./process.ts";
 import type { Setting } from "./simulate.ts";
 
 /** The errors that the faults explain. */
-export const isPassing = (error) => hasCode(error, "unavailable", "backpressure", "fenced");
+export const isPassing = (error) =>
+  hasCode(error, "unavailable", "backpressure", "fenced") || /injected/.test(error.message);
 const isRefusal = (error) =>
   hasCode(error, "invalid_record", "invalid_request", "condition_failed", "limit_exceeded");
 

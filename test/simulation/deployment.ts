@@ -38,6 +38,10 @@ export class Deployment {
       ledger.started(process, this.coordinator.disk);
       const context = { ...contextOf(world, bucket, model, process), local, owner: name };
       const budget = new Budget(world.random.pick([200_000, 40_000_000]));
+      if (world.strikes("budgetSpent")) {
+        budget.hold("neighbours", 1e9, world.now);
+        world.after(world.random.span(2000), () => budget.hold("neighbours", 0, world.now));
+      }
       return new StoreCoordinator({ ...context, budget, alarm: new Alarm(local, process.runtime) }, address, {
         subscribers: () => (this.coordinator.process === process ? [...this.subscribers] : []),
         notifyCompactor: (notice) => this.compactor.call((compactor) => compactor.notify(notice), process),

@@ -35,6 +35,7 @@ export class SimulatedObject<Actor extends { alarm(): Promise<void> }> {
       const lost = () =>
         later(() => reject(new MillraceError("unavailable", `${this.name}: injected reset`)));
       if (caller && !caller.alive) return;
+      if (caller && world.strikes("callHung")) return;
       if (caller && world.strikes("callLost")) return lost();
       world.after(world.random.span(10), () => {
         const { process, actor } = this.#running();

@@ -215,6 +215,13 @@ export async function simulate(seed: number, driver: Driver, trace?: (line: stri
       await world.run(work(setting, clients, cache, false));
     }
     await checkAtRest(setting, clients, cache);
+    await world.run(owner().coordinator.call((store) => store.delete()));
+    await world.run();
+    assert.deepEqual(
+      [...setting.bucket.objects.keys()],
+      [`_floor/${setting.prefix.slice(0, -1)}`],
+      "a deleted store leaves only its floor",
+    );
     return {
       struck: world.struck,
       steps: world.steps,

@@ -76,12 +76,14 @@ test("a WAL row that is missing, or in another's place, is never skipped", async
   }
 });
 
-test("a store with a damaged WAL goes on from R2 only when told to discard it", async () => {
+test("a store with a damaged WAL retries rarely, and goes on from R2 only when told to discard it", async () => {
   const store = await TestStore.create("tally");
   await flushEach(store, "a");
   await store.write({ name: "b" });
   await store.sql("UPDATE wal SET bytes = x'00'");
   await crash();
+  await store.ring();
+  expect((await store.alarm()) - Date.now()).toBeGreaterThan(3_000_000);
   expect((await store.problem("POST", "/takeover")).code).toBe("corrupt");
   expect((await store.ok("POST", "/takeover", { discardUnflushed: true })).state).toBe("active");
   expect(await names(store)).toEqual(["a"]);

@@ -1,6 +1,6 @@
 import { runInDurableObject } from "cloudflare:test";
 import { describe, expect, test } from "vitest";
-import { crash, flushEach, names, TestStore, until } from "./support/store.ts";
+import { crash, flushEach, holdR2, names, TestStore, until } from "./support/store.ts";
 
 async function loseStorage(store) {
   await runInDurableObject(store.coordinator, (_, state) => state.storage.deleteAll());
@@ -38,7 +38,7 @@ describe("promise 8: a fenced writer commits nothing more", () => {
     const { manifestId } = await elsewhere.ok("POST", "/takeover");
 
     expect((await store.problem("POST", "/flush")).code).toBe("fenced");
-    expect((await waiting).code).toBe("fenced");
+    expect(await waiting).toMatchObject({ code: "fenced", epoch: 2 });
     expect((await store.problem("POST", "/writes", { name: "d" })).code).toBe("fenced");
     await until(() => expect(subscription.closed).toBe(4409));
     await crash();
@@ -115,6 +115,31 @@ describe("recovery", () => {
     await store.flush();
     expect(await names(store, "?read=flushed")).toEqual(["a", "b"]);
   });
+
+  test.for([true, false])(
+    "writes taken blind after a rollback, while R2 was away, are kept (same instance: %s)",
+    async (same) => {
+      const store = await TestStore.create("tally");
+      await flushEach(store, "a");
+      const [{ bytes }] = await store.sql("SELECT bytes FROM state");
+      if (!same) await crash();
+      await flushEach(store, "b", "c");
+      await store.sql("UPDATE state SET bytes = ?", bytes);
+      await crash();
+      const hold = holdR2(store, () => true);
+      await store.write({ name: "blind" });
+      hold.release();
+      expect((await store.problem("POST", "/flush")).code).toBe("fenced");
+      expect(await store.status()).toMatchObject({
+        state: "fenced",
+        unflushedWrites: 1,
+        reason: expect.stringContaining("rolled back"),
+      });
+      expect(await (await store.send("GET", "/unflushed")).text()).toBe('{"name":"blind"}\n');
+      await store.ok("POST", "/takeover", { discardUnflushed: true });
+      expect(await names(store)).toEqual(["a", "b", "c"]);
+    },
+  );
 
   test("when the object's storage is rolled back to before several flushes", async () => {
     const store = await TestStore.create("tally");

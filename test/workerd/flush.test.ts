@@ -133,10 +133,16 @@ describe("promise 6: writes never wait for a flush", () => {
       detail: expect.stringContaining("Access denied"),
     });
     expect(await (await store.send("GET", "/unflushed")).text()).toBe('{"name":"a"}\n');
-    expect((await store.alarm()) - Date.now()).toBeGreaterThan(3_000_000);
+    const retryAt = await store.alarm();
+    expect(retryAt - Date.now()).toBeGreaterThan(3_000_000);
+
+    // A monitor that wakes it does not put the retry off.
     store.r2.fault = undefined;
-    expect((await store.flush()).flushed).toBe(1);
-    expect((await store.status()).state).toBe("active");
+    await store.evict();
+    advanceClock(1_800_000);
+    expect([(await store.status()).state, await store.alarm()]).toEqual(["failed", retryAt]);
+    await store.ring();
+    expect(await store.status()).toMatchObject({ state: "active", watermarks: { flushed: 1 } });
   });
 });
 

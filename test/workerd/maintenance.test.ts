@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { r2Down } from "./support/r2-tap.ts";
+import { r2Down, r2Refuses } from "./support/r2-tap.ts";
 import {
   advanceClock,
   bucket,
@@ -51,6 +51,14 @@ describe("compaction", () => {
     hold.release();
     await until(() => store.write({ name: "last" }));
     expect(await names(store)).toEqual([...range(32).map(String), "last"]);
+  });
+
+  test("it goes on while collection fails", async () => {
+    const store = await TestStore.create("tally", { collectGraceSeconds: 0 });
+    store.r2.fault = (call, real) => (call.op === "delete" ? Promise.reject(r2Refuses()) : real());
+    for (const n of range(40)) await until(() => flushEach(store, String(n)));
+    expect(await names(store)).toEqual(range(40).map(String));
+    expect(await store.metric("compaction_failures_total")).toBeGreaterThan(0);
   });
 
   test("a tombstone stays while something older lies beneath it, and goes at the bottom", async () => {
@@ -157,6 +165,22 @@ describe("deleting a store", () => {
     expect(await names(store, "?read=flushed")).toEqual(["c"]);
     expect(await store.ok("GET", "/checkpoints")).toEqual({ checkpoints: [] });
     expect((await store.status()).settings.groupWrites).toBe(100);
+  });
+
+  test.for([
+    ["a flush", (store) => store.write({ name: "c" }).then(() => store.send("POST", "/flush"))],
+    ["a compaction", (store) => store.send("POST", "/compact")],
+  ])("during %s leaves nothing", async ([, upload]) => {
+    const store = await TestStore.create("tally");
+    await flushEach(store, "a", "b");
+    const hold = holdR2(store, ({ op, key }) => op === "put" && key.includes("/data/"));
+    const uploading = upload(store);
+    await until(() => expect(hold.held).toBe(1));
+    const deleting = store.ok("DELETE", "");
+    await Promise.race([deleting, scheduler.wait(500)]);
+    hold.release();
+    await Promise.all([deleting, uploading]);
+    await until(async () => expect(await store.keys()).toEqual([]));
   });
 
   test("one that is cut off finishes by itself", async () => {

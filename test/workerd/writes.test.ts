@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { writeBudget } from "../../src/objects/isolate.ts";
 import { r2Down } from "./support/r2-tap.ts";
 import { advanceClock, crash, flushEach, holdR2, names, range, TestStore, until } from "./support/store.ts";
 
@@ -145,6 +146,23 @@ describe("promise 3: an epoch never names another write", () => {
     expect((await store.problem("GET", `/epochs/${epoch}?wait=flushed`)).code).toBe("write_lost");
     expect(await store.ok("GET", "/epochs/1")).toEqual({ epoch: 1, level: "flushed" });
     expect(await names(store)).toEqual(["a", "c"]);
+  });
+
+  test("nor is its epoch given out again when the replay has to flush to make room", async () => {
+    const store = await TestStore.create("tally");
+    await store.write({ name: "a" }, "?wait=applied");
+    const hold = holdR2(store, ({ op }) => op === "put");
+    const flushing = store.send("POST", "/flush");
+    await until(() => expect(hold.held).toBe(1));
+    const { epoch } = await store.write({ name: "lost" }, "?wait=applied");
+    await store.sql("DELETE FROM wal WHERE id = (SELECT max(id) FROM wal)");
+    await crash();
+    await flushing;
+    store.r2.fault = undefined;
+    writeBudget.hold("neighbours", 1 << 30, Date.now());
+    await store.status().finally(() => writeBudget.hold("neighbours", 0, 0));
+    expect((await store.write({ name: "b" })).epoch).toBeGreaterThan(epoch);
+    expect((await store.problem("GET", `/epochs/${epoch}`)).code).toBe("write_lost");
   });
 
   test("without applied writes, epochs have no gap across crashes and flushes", async () => {
