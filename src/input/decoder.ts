@@ -1,20 +1,12 @@
 // The one decoder of what people send, for the HTTP API and the command line alike.
-import { z } from "zod";
-import type { FieldsOutput } from "../base/fields.ts";
+import { atLine } from "../base/errors.ts";
+import { CsvSplitter } from "./csv-splitter.ts";
 import { JsonSplitter } from "./json-splitter.ts";
+import type { InputOptions } from "./options.ts";
 import type { Source, Splitter } from "./source.ts";
 import { TextReader } from "./text.ts";
 
-/** The parameters of `POST writes`, and the flags of `millrace write`, that say how to read the input. */
-export const INPUT_FIELDS = {
-  format: z
-    .enum(["json", "ndjson", "rows"])
-    .optional()
-    .describe("Default: by media type or file name, else json. rows: NDJSON of a spreadsheet's rows"),
-  charset: z.string().max(40).optional().describe("The text's encoding, where it has no byte-order mark"),
-};
-
-export type InputOptions = Partial<FieldsOutput<typeof INPUT_FIELDS>>;
+export { INPUT_FIELDS, type InputOptions } from "./options.ts";
 export type Format = NonNullable<InputOptions["format"]>;
 
 const FORMATS: Record<string, Format> = {
@@ -23,6 +15,15 @@ const FORMATS: Record<string, Format> = {
   "application/jsonl": "ndjson",
   ndjson: "ndjson",
   jsonl: "ndjson",
+  "text/csv": "csv",
+  "application/csv": "csv",
+  // What browsers on Windows call a .csv file.
+  "application/vnd.ms-excel": "csv",
+  csv: "csv",
+  "text/tab-separated-values": "tsv",
+  "text/tsv": "tsv",
+  tsv: "tsv",
+  tab: "tsv",
 };
 
 /** The format that a media type, or a file's extension, stands for. */
@@ -33,7 +34,7 @@ export function formatOf(name: string): Format {
 
 /** Whether a format gives a spreadsheet's rows, which the model has yet to turn into records. */
 export function givesRows(format: Format | undefined): boolean {
-  return format === "rows";
+  return format === "rows" || format === "csv" || format === "tsv";
 }
 
 /** Turns bytes, in pieces of any size, into JSON texts. */
@@ -41,18 +42,23 @@ export class Decoder {
   readonly #reader: TextReader;
   readonly #splitter: Splitter;
 
-  constructor({ format = "json", charset }: InputOptions, maxRecords: number = Number.POSITIVE_INFINITY) {
+  constructor(options: InputOptions, maxRecords: number = Number.POSITIVE_INFINITY) {
+    const { format = "json", charset } = options;
     this.#reader = new TextReader(charset);
-    this.#splitter = new JsonSplitter(format !== "json", maxRecords);
+    this.#splitter =
+      format === "csv" || format === "tsv"
+        ? new CsvSplitter(options, maxRecords)
+        : new JsonSplitter(format !== "json", maxRecords);
   }
 
-  /** Adds the records that are now complete to `into`. If it throws, those before the fault are there. */
+  /**
+   * Adds the records that are now complete to `into`. If it throws, all that it has given lie before the
+   * fault. CSV gives none until it has seen enough rows to know its columns.
+   */
   push(bytes: Uint8Array, last: boolean, into: Source = { texts: [], lines: [] }): Source {
-    this.#splitter.push(
-      this.#reader.decode(bytes, last, () => this.#splitter.line),
-      last,
-      into,
-    );
+    const { text, fault } = this.#reader.read(bytes, last);
+    this.#splitter.push(text, last && !fault, into);
+    if (fault) throw atLine(fault, this.#splitter.line);
     return into;
   }
 }

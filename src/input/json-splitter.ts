@@ -13,6 +13,11 @@ import { countLines, type Source, type Splitter } from "./source.ts";
 /** `values`: NDJSON. `first`, `item` and `comma`: what comes next in an array. `closed`: after it. */
 type Place = "start" | "values" | "first" | "item" | "comma" | "closed";
 
+function mayHoldTwoLines(text: string): boolean {
+  const trimmed = text.trimEnd();
+  return trimmed.includes("\n") || trimmed.includes("\r");
+}
+
 /** Cuts one JSON value, an array of them, or NDJSON. It leaves the parsing of each to JSON.parse. */
 export class JsonSplitter implements Splitter {
   readonly #maxRecords: number;
@@ -58,16 +63,17 @@ export class JsonSplitter implements Splitter {
   #begin(text: string, at: number, last: boolean): number {
     this.#place = "values";
     if (text[at] !== "[") return at;
+    // Only this much decides, so that it makes no difference how much has arrived.
     const head = text.slice(at, at + LIMITS.recordBytes);
-    const oneLine = last && text.indexOf("\n", at) === -1;
-    const end = oneLine ? TOO_DEEP : endOfValue(head, 0);
-    const follower = end < 0 ? text.length : skipSpace(text, at + end);
-    if (follower < text.length && text.lastIndexOf("\n", follower) >= at + end) return at;
-    const undecided =
-      end === INCOMPLETE ? head.length < LIMITS.recordBytes : end > 0 && follower === text.length;
-    if (undecided && !last && text.length < 2 * LIMITS.recordBytes) {
-      this.#place = "start";
-      return INCOMPLETE;
+    const whole = last || head.length === LIMITS.recordBytes;
+    if (!whole || mayHoldTwoLines(head)) {
+      const end = endOfValue(head, 0);
+      const follower = end < 0 ? head.length : skipSpace(head, end);
+      if (follower < head.length && /[\r\n]/.test(head.slice(end, follower))) return at;
+      if (!whole && end !== TOO_DEEP && follower === head.length) {
+        this.#place = "start";
+        return INCOMPLETE;
+      }
     }
     this.#place = "first";
     return at + 1;
@@ -85,10 +91,13 @@ export class JsonSplitter implements Splitter {
   }
 
   #record(text: string, at: number, last: boolean, into: Source): number {
-    if (",]}".includes(text[at] as string)) throw this.#refuse(`is not JSON: it starts with "${text[at]}"`);
+    if (",]}".includes(text[at] as string)) {
+      const hint = this.#place === "values" && this.#line === 1 ? "; for CSV, give format=csv" : "";
+      throw this.#refuse(`is not JSON: it starts with "${text[at]}"${hint}`);
+    }
     let end = endOfValue(text, at);
-    if (end === TOO_DEEP) throw recordTooDeep(this.#count);
-    if ((end === INCOMPLETE ? text.length : end) - at > LIMITS.recordBytes) throw recordTooLarge(this.#count);
+    if (end === TOO_DEEP || (end === INCOMPLETE ? text.length : end) - at > LIMITS.recordBytes)
+      throw this.#beyondLimits(text.slice(at, at + LIMITS.recordBytes + 1));
     if (end === INCOMPLETE && !last) return INCOMPLETE;
     // A number ends with the text. Anything else that is cut short gets JSON.parse's account of it.
     if (end === INCOMPLETE) end = text.length;
@@ -97,6 +106,14 @@ export class JsonSplitter implements Splitter {
     into.lines.push(this.#line);
     if (this.#place !== "values") this.#place = "comma";
     return end;
+  }
+
+  #beyondLimits(start: string): MillraceError {
+    if (endOfValue(start, 0) === TOO_DEEP) return recordTooDeep(this.#count);
+    // A line that was cut short takes in all the lines after it.
+    if (this.#place === "values" && /[^\s,:[]\r?\n\{/.test(start))
+      return this.#refuse("is not JSON: a bracket or a quote is not closed");
+    return recordTooLarge(this.#count);
   }
 
   #refuse(reason: string): MillraceError {

@@ -3,10 +3,18 @@ import { atLine, MillraceError } from "../base/errors.ts";
 import { countLines } from "./source.ts";
 
 const MARK_BYTES = 4;
+const SEARCH_BYTES = 4096;
+const MORE = { stream: true };
 
 function detect([a, b, c, d]: Uint8Array, charset: string | undefined): string {
   if ((a === 0xff && b === 0xfe && c === 0 && d === 0) || (a === 0 && b === 0 && d !== undefined)) {
     throw new MillraceError("invalid_request", "the input is UTF-32, or not text; save it as UTF-8");
+  }
+  if ((a === 0x50 && b === 0x4b && c === 3 && d === 4) || (a === 0xd0 && b === 0xcf && c === 0x11)) {
+    throw new MillraceError(
+      "invalid_request",
+      "the input is a workbook or a zip file; save the sheet as CSV",
+    );
   }
   if (a === 0xef && b === 0xbb && c === 0xbf) return "utf-8";
   // Without a mark, UTF-16 shows in the zero byte of an ASCII character.
@@ -15,43 +23,81 @@ function detect([a, b, c, d]: Uint8Array, charset: string | undefined): string {
   return charset ?? "utf-8";
 }
 
-function decoderFor(encoding: string, fatal: boolean): TextDecoder {
+function decoderFor(encoding: string): TextDecoder {
   try {
-    return new TextDecoder(encoding, { fatal, ignoreBOM: false });
+    return new TextDecoder(encoding, { fatal: true, ignoreBOM: false });
   } catch (cause) {
     const detail = `unknown charset "${encoding}"; valid ones include utf-8, utf-16, windows-1250, windows-1252 and shift_jis`;
     throw new MillraceError("invalid_request", detail, {}, { cause });
   }
 }
 
+/** Undefined where the bytes do not fit the encoding. */
+function attempt(decoder: TextDecoder, bytes: Uint8Array, last = false): string | undefined {
+  try {
+    return decoder.decode(bytes, { stream: !last });
+  } catch {
+    return undefined;
+  }
+}
+
+/** A decoder's error has no position, and ends its use. So one spare finds the block, and one the byte. */
+function textBeforeFault([scout, follower]: Spares, bytes: Uint8Array): string {
+  let text = "";
+  let at = 0;
+  for (; at < bytes.length; at += SEARCH_BYTES) {
+    const block = bytes.subarray(at, at + SEARCH_BYTES);
+    if (attempt(scout, block) === undefined) break;
+    text += follower.decode(block, MORE);
+  }
+  for (; at < bytes.length; at++) {
+    const more = attempt(follower, bytes.subarray(at, at + 1));
+    if (more === undefined) break;
+    text += more;
+  }
+  return text;
+}
+
+type Spares = [TextDecoder, TextDecoder];
+
 /** Bytes to text. What the bytes mark wins over `charset`, and a byte that fits neither is an error. */
 export class TextReader {
   readonly #charset: string | undefined;
   #head = NO_BYTES;
   #decoder: TextDecoder | undefined;
+  /** They have read all but the present piece. */
+  #spares: Spares | undefined;
 
   constructor(charset?: string) {
     this.#charset = charset;
   }
 
-  /** `line` gives the line on which these bytes start. */
-  decode(more: Uint8Array, last: boolean, line: () => number): string {
+  /** With a `fault`, the text is what came before it. */
+  read(more: Uint8Array, last: boolean): { text: string; fault?: MillraceError } {
     const bytes = this.#head.length > 0 ? concat([this.#head, more]) : more;
     const early = this.#decoder === undefined && bytes.length < MARK_BYTES && !last;
-    this.#head = early ? bytes.slice() : NO_BYTES;
-    if (early) return "";
-    this.#decoder ??= decoderFor(detect(bytes, this.#charset), true);
+    this.#head = early ? new Uint8Array(bytes) : NO_BYTES;
+    if (early) return { text: "" };
+    this.#decoder ??= decoderFor(detect(bytes, this.#charset));
+    const text = attempt(this.#decoder, bytes, last);
+    if (text !== undefined && last) return { text };
     const { encoding } = this.#decoder;
-    try {
-      return this.#decoder.decode(bytes, { stream: !last });
-    } catch {
-      // The decoder's own error has no position. A piece may start inside a character, which is no fault.
-      const lenient = decoderFor(encoding, false)
-        .decode(bytes)
-        .replace(/^\uFFFD{1,3}/, "");
-      const before = lenient.slice(0, Math.max(0, lenient.indexOf("\uFFFD")));
-      const detail = `the text is not valid ${encoding}; name its encoding with charset, such as windows-1252`;
-      throw atLine(new MillraceError("invalid_request", detail), line() + countLines(before));
+    this.#spares ??= [decoderFor(encoding), decoderFor(encoding)];
+    if (text !== undefined) {
+      for (const spare of this.#spares) spare.decode(bytes, MORE);
+      return { text };
     }
+    const detail = `the text is not valid ${encoding}; name its encoding with charset, such as windows-1252`;
+    return {
+      text: textBeforeFault(this.#spares, bytes),
+      fault: new MillraceError("invalid_request", detail),
+    };
+  }
+
+  /** As `read`, but it throws the fault. `line` gives the line on which these bytes start. */
+  decode(more: Uint8Array, last: boolean, line: () => number): string {
+    const { text, fault } = this.read(more, last);
+    if (fault) throw atLine(fault, line() + countLines(text));
+    return text;
   }
 }

@@ -1,0 +1,59 @@
+import { z } from "zod";
+import { atLine, MillraceError } from "../base/errors.ts";
+import type { FieldsOutput } from "../base/fields.ts";
+import { wholeNumber } from "../base/parameters.ts";
+
+export const DELIMITERS = { comma: ",", semicolon: ";", tab: "\t", pipe: "|" } as const;
+export const DECIMAL_MARKS = ["point", "comma"] as const;
+export const DATE_ORDERS = ["dmy", "mdy", "ymd"] as const;
+
+const list = z.string().max(16_384).optional();
+
+/** The parameters of `POST writes`, and the flags of `millrace write`, that say how to read the input. */
+export const INPUT_FIELDS = {
+  format: z
+    .enum(["json", "ndjson", "csv", "tsv", "rows"])
+    .optional()
+    .describe("Default: by media type or file name, else json. rows: NDJSON of a spreadsheet's rows"),
+  charset: z.string().max(40).optional().describe("The text's encoding, where it has no byte-order mark"),
+  delimiter: z
+    .string()
+    .transform((name) => Object.entries(DELIMITERS).find(([known]) => known === name)?.[1] ?? name)
+    .pipe(z.string().regex(/^[^"\r\n]$/, "must be comma, semicolon, tab, pipe or one character"))
+    .optional()
+    .describe("CSV: comma, semicolon, tab, pipe or one character. Default: what the file shows"),
+  decimal: z.enum(DECIMAL_MARKS).optional().describe("CSV: the decimal mark, point or comma"),
+  dateOrder: z.enum(DATE_ORDERS).optional().describe("CSV: how to read 01/02/2024: dmy, mdy or ymd"),
+  yearsFrom: wholeNumber(1000, 9900)
+    .optional()
+    .describe("CSV: the first of the hundred years that two digits stand for, such as 1970"),
+  headerLine: wholeNumber(1, 1000).optional().describe("CSV: the line that names the columns"),
+  headerCase: z.enum(["lower", "keep"]).optional().describe("CSV: lower (default) or keep, for column names"),
+  columns: list.describe("CSV: the columns' names, with commas between, for a file that has no header"),
+  textColumns: list.describe("CSV: columns that stay text, with commas between, or * for all"),
+  nulls: list.describe("CSV: what else stands for an empty cell, with commas between, such as n/a,-"),
+  shortRows: z
+    .enum(["refuse", "pad"])
+    .optional()
+    .describe("CSV: refuse (default) or pad rows that end early"),
+  totals: z.enum(["keep", "skip"]).optional().describe("CSV: keep or skip a last row that starts with Total"),
+};
+
+export type InputOptions = Partial<FieldsOutput<typeof INPUT_FIELDS>>;
+
+export function itemsOf(list: string | undefined): string[] {
+  return list?.split(",").map((item) => item.trim()) ?? [];
+}
+
+/** Two names with the same form are one column. */
+export function comparable(name: string): string {
+  return name.trim().normalize().toLowerCase();
+}
+
+export function quoted(cell: string): string {
+  return JSON.stringify(cell.length > 60 ? `${cell.slice(0, 60)}…` : cell);
+}
+
+export function unreadable(line: number, detail: string, field?: string): MillraceError {
+  return atLine(new MillraceError("invalid_record", detail, field === undefined ? {} : { field }), line);
+}
