@@ -21,8 +21,13 @@ interface Typed {
 /** These say nothing of what a column holds. */
 const PLACEHOLDER = /^(?:n\/?a|n\.a\.|null|nil|none|\\N|[-–—?.]+|#[A-Z/0]+[!?]?)$/i;
 
-export function typeOf(padded: string, yearsFrom?: number): Typed | undefined {
-  const cell = padded.trim();
+/** Without padding, and with the full-width digits of East Asian keyboards as ASCII. */
+function plain(cell: string): string {
+  return (/[０-９]/.test(cell) ? cell.normalize("NFKC") : cell).trim();
+}
+
+export function typeOf(written: string, yearsFrom?: number): Typed | undefined {
+  const cell = plain(written);
   const number = readNumber(cell);
   if (number) return { kind: "number", readings: number };
   if (/^(?:true|false)$/i.test(cell)) return { kind: "boolean", readings: [cell.toLowerCase()] };
@@ -52,7 +57,7 @@ export class Column {
     if (this.#kind === "text") return;
     const typed = typeOf(cell, this.#options.yearsFrom);
     if (typed === undefined) {
-      if (isCode(cell.trim())) this.#kind = "text";
+      if (isCode(plain(cell))) this.#kind = "text";
       else if (!PLACEHOLDER.test(cell)) this.#words++;
       return;
     }
@@ -79,7 +84,8 @@ export class Column {
     }
   }
 
-  toJson(cell: string, line: number): string {
+  /** A word in the first row may be a unit. */
+  toJson(cell: string, line: number, isFirst: boolean): string {
     if (this.#kind === undefined) {
       this.survey(cell);
       this.#decide();
@@ -88,7 +94,8 @@ export class Column {
     if (kind === undefined || kind === "text") return JSON.stringify(cell);
     const typed = typeOf(cell, this.#options.yearsFrom);
     if (typed?.kind !== kind) {
-      const fix = isCode(cell) ? "" : `, or nulls=${cell.slice(0, 60)} if it stands for no value`;
+      const units = isFirst ? `, or dataLine=${line + 1} if the row is not data` : "";
+      const fix = isCode(cell) ? "" : `, or nulls=${cell.slice(0, 60)} if it stands for no value${units}`;
       throw this.#refuse(
         line,
         cell,

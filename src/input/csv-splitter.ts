@@ -91,6 +91,7 @@ class Sheet {
     for (const reader of [this.#reader, this.#surveyor]) {
       reader?.skipTo(this.#layout.firstLine);
       if (this.#layout.hasHeader) reader?.next();
+      reader?.skipTo(this.#options.dataLine ?? 1);
     }
   }
 
@@ -140,7 +141,7 @@ class Sheet {
   #give({ cells, line }: Row, into: Source): void {
     const columns = this.#columns;
     if (cells.length < columns.length && this.#options.shortRows !== "pad") {
-      const detail = `the row has ${cells.length} of the ${columns.length} cells; give shortRows=pad if the rest are empty`;
+      const detail = `the row that starts with ${quoted(cells[0] as string)} has ${cells.length} of the ${columns.length} cells; give shortRows=pad if the rest are empty`;
       throw unreadable(line, detail);
     }
     const stray = cells.findIndex((cell, at) => cell !== "" && !columns[at]?.name);
@@ -152,7 +153,10 @@ class Sheet {
     columns.forEach((column, at) => {
       const cell = cells[at] ?? "";
       if (column.name)
-        members.push(this.#keys[at] + (this.#nulls.has(cell) ? "null" : column.toJson(cell, line)));
+        members.push(
+          this.#keys[at] +
+            (this.#nulls.has(cell) ? "null" : column.toJson(cell, line, this.#given.rows === 0)),
+        );
     });
     const text = `{${members.join(",")}}`;
     if (++this.#given.rows > this.#maxRecords) throw tooManyRecords();

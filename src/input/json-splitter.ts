@@ -92,6 +92,7 @@ export class JsonSplitter implements Splitter {
 
   #record(text: string, at: number, last: boolean, into: Source): number {
     if (",]}".includes(text[at] as string)) {
+      if (this.#place === "item" && text[at] === "]") throw this.#refuse("a comma follows the last record");
       const hint = this.#place === "values" && this.#line === 1 ? "; for CSV, give format=csv" : "";
       throw this.#refuse(`is not JSON: it starts with "${text[at]}"${hint}`);
     }

@@ -112,6 +112,8 @@ function namesOf({ cells, line }: Row, { headerCase }: InputOptions): string[] {
 /** `text` is the start of the file, or the `whole` of it. Undefined if it is empty. */
 export function findLayout(text: string, whole: boolean, options: InputOptions): Layout | undefined {
   const { format, headerLine, columns } = options;
+  if (text.startsWith("```"))
+    throw unreadable(1, "this is a Markdown code fence; remove it, and the one at the end");
   const declared = SEP_LINE.exec(text)?.[1];
   const start = headerLine ?? (declared ? 2 : 1);
   const known = options.delimiter ?? declared;

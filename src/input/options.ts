@@ -28,6 +28,9 @@ export const INPUT_FIELDS = {
     .optional()
     .describe("CSV: the first of the hundred years that two digits stand for, such as 1970"),
   headerLine: wholeNumber(1, 1000).optional().describe("CSV: the line that names the columns"),
+  dataLine: wholeNumber(1, 1000)
+    .optional()
+    .describe("CSV: the first line of data, where units or notes come before it"),
   headerCase: z.enum(["lower", "keep"]).optional().describe("CSV: lower (default) or keep, for column names"),
   columns: list.describe("CSV: the columns' names, with commas between, for a file that has no header"),
   textColumns: list.describe("CSV: columns that stay text, with commas between, or * for all"),

@@ -195,8 +195,11 @@ export class SeriesDelta implements Delta<Batch, Dictionary> {
   #register(target: Target): void {
     const { known, labels, firstDay, lastDay } = target;
     if (known === undefined) {
+      const held = this.#dictionary.sizeBytes;
       target.known = this.#dictionary.add({ id: this.#dictionary.nextId++, labels, firstDay, lastDay });
       this.#note(target.known).added = true;
+      // A flush builds an entry of the inverted index for each new pair.
+      this.#changeBytes += this.#dictionary.sizeBytes - held;
     } else if (firstDay < known.firstDay || lastDay > known.lastDay) {
       known.firstDay = Math.min(known.firstDay, firstDay);
       known.lastDay = Math.max(known.lastDay, lastDay);

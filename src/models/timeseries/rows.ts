@@ -40,7 +40,8 @@ const QUERY = {
   valueColumns: names.describe(
     "Rows: the columns of values, with commas between. Default: value, or else all numbers",
   ),
-  labelColumns: names.describe("Rows: the columns of labels, with commas between. Default: all others"),
+  labelColumns: names.describe("Rows: columns of numbers that are labels, with commas between"),
+  ignoreColumns: names.describe("Rows: columns to leave out, with commas between"),
 };
 
 type Query = FieldsOutput<typeof QUERY>;
@@ -177,29 +178,45 @@ function fixedLabels(text: string | undefined): [string, string][] {
   });
 }
 
+/** The rows of one request share its query. */
+const rowsSeen = new WeakMap<Query, Set<string>>();
+
+/** In `time,sensor,heat`, to take the sensor's number for a value would let one sensor overwrite another. */
+function checkDistinct(identity: string, values: readonly Cell[], query: Query): void {
+  const seen = rowsSeen.get(query) ?? new Set();
+  rowsSeen.set(query, seen);
+  if (seen.size < seen.add(identity).size) return;
+  const columns = values.map(({ name }) => name).join(",");
+  refuse(
+    `an earlier row has the same time and labels; give labelColumns if a column of numbers tells them apart, or valueColumns=${columns} to keep the last`,
+  );
+}
+
 export const rows: Rows<typeof QUERY> = {
   query: QUERY,
   toRecords(row, query) {
-    const cells = cellsOf(row);
+    const all = cellsOf(row);
+    for (const option of ["labelColumns", "ignoreColumns"] as const)
+      for (const key of query[option] ?? []) named(all, key, option);
+    const cells = all.filter(({ key }) => !query.ignoreColumns?.includes(key));
     const times = timeCells(cells, query);
     const time = timeOf(times, query);
     const others = cells.filter((cell) => !times.includes(cell));
     const values = valueCells(others, query);
-    const described =
-      query.labelColumns?.map((key) => named(others, key, "labelColumns")) ??
-      others.filter((cell) => !values.includes(cell));
     const labels = new Map<string, string>();
     const add = (name: string, value: string): void => {
       if (labels.has(name)) refuse(`the label "${name}" comes from more than one column or parameter`, name);
       labels.set(name, value);
     };
     for (const [name, value] of fixedLabels(query.labels)) add(name, value);
-    for (const cell of described) {
-      if (cell.value === null) continue;
+    for (const cell of others) {
+      if (cell.value === null || values.includes(cell)) continue;
       if (typeof cell.value === "object") refuseCell(cell, "cannot be a label");
       add(cell.key === "metric" && query.metric === undefined ? METRIC_NAME : cell.name, cell.text());
     }
     if (query.metric !== undefined) add(METRIC_NAME, query.metric);
+    if (values.length > 1 && !query.valueColumns)
+      checkDistinct(JSON.stringify([time, ...labels]), values, query);
     const metric = labels.get(METRIC_NAME);
     return values
       .filter(({ value }) => value !== null)

@@ -61,7 +61,7 @@ describe("JSON and NDJSON", () => {
   });
 
   test.for([
-    ["[1,\n2,\n]", /^line 3: record 2: is not JSON/],
+    ["[1,\n2,\n]", /^line 3: record 2: a comma follows the last/],
     ["[1\n2]", /^line 2: record 1: expected ","/],
     ["[1] 2", /more after the array/],
     ["time,value\n1,2", /give format=csv/],

@@ -56,7 +56,9 @@ describe("writes", () => {
     const record = up(values.map((value, at) => [T0 + at, value]));
     const store = await create();
     await store.write(JSON.stringify(record).replace('"-0"', "-0"));
-    expect(await (await store.send("GET", "/unflushed")).text()).toContain(JSON.stringify(record));
+    expect(new TextDecoder().decode(await (await store.send("GET", "/unflushed")).bytes())).toContain(
+      JSON.stringify(record),
+    );
     await atEveryStage(store, async () => {
       expect(await samples(store)).toEqual([record]);
       expect(await exported(store)).toEqual([[record]]);
@@ -133,6 +135,18 @@ describe("writes", () => {
     );
     await store.write(known);
     expect((await store.problem("GET", "/samples")).detail).toMatch(/bytes of labels in its answer; narrow/);
+  });
+
+  test("labels too long for the dictionary's memory are refused before the count is reached", async () => {
+    const store = await create();
+    const part = (first) => range(800, (at) => up([[T0, 1]], { id: `${first + at}`.padEnd(8000, "x") }));
+    for (let first = 0; first < 4000; first += 800) {
+      await store.write(part(first));
+      await store.flush();
+    }
+    expect((await store.problem("POST", "/writes", part(4000))).detail).toMatch(
+      /33554432 bytes of series.*has 4000/,
+    );
   });
 
   test("a regular counter takes under two bytes a sample, however many flushes it came in", async () => {
