@@ -2,8 +2,8 @@ import type { SeriesInfo } from "./indexes.ts";
 import { detached, type LabelSet, type Pair, pairsOf } from "./labels.ts";
 
 /** What the objects and map entries take, beyond their text. */
-const SERIES_BYTES = 110;
-const PAIR_BYTES = 90;
+const SERIES_BYTES = 80;
+const PAIR_BYTES = 70;
 const CODE_BYTES = 3;
 
 export interface Known {

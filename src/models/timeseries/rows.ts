@@ -3,11 +3,14 @@ import { z } from "zod";
 import { MillraceError } from "../../base/errors.ts";
 import type { FieldsOutput } from "../../base/fields.ts";
 import { memberText } from "../../base/json-text.ts";
+import { MiB } from "../../base/limits.ts";
 import type { Rows } from "../../coordinator/model.ts";
 import { isTime, TIME_RULE } from "./batch.ts";
+import { MAX_LABELS } from "./limits.ts";
 import { bitsOf, type Value } from "./samples.ts";
 import { METRIC_NAME, parseSelector } from "./selector.ts";
 
+const MAX_CHARACTERS = 16 * MiB;
 const TIME_NAMES = ["timestamp", "datetime", "date", "time", "ts"];
 const UNIT_DIGITS = { s: 3, ms: 0, us: -3, ns: -6 };
 const ISO = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[-+]\d\d:\d\d)?)?$/;
@@ -178,18 +181,36 @@ function fixedLabels(text: string | undefined): [string, string][] {
   });
 }
 
-/** The rows of one request share its query. */
-const rowsSeen = new WeakMap<Query, Set<string>>();
+/** What the rows of one request have made so far. They share its query, which is how it is found. */
+class Tally {
+  static readonly #byQuery = new WeakMap<Query, Tally>();
+  readonly #rows = new Set<string>();
+  #characters = 0;
 
-/** In `time,sensor,heat`, to take the sensor's number for a value would let one sensor overwrite another. */
-function checkDistinct(identity: string, values: readonly Cell[], query: Query): void {
-  const seen = rowsSeen.get(query) ?? new Set();
-  rowsSeen.set(query, seen);
-  if (seen.size < seen.add(identity).size) return;
-  const columns = values.map(({ name }) => name).join(",");
-  refuse(
-    `an earlier row has the same time and labels; give labelColumns if a column of numbers tells them apart, or valueColumns=${columns} to keep the last`,
-  );
+  static of(query: Query): Tally {
+    const tally = Tally.#byQuery.get(query) ?? new Tally();
+    Tally.#byQuery.set(query, tally);
+    return tally;
+  }
+
+  /** In `time,sensor,heat`, to take the sensor's number for a value would let one sensor overwrite another. */
+  checkDistinct(identity: string, values: readonly Cell[]): void {
+    if (this.#rows.size < this.#rows.add(identity).size) return;
+    const columns = values.map(({ name }) => name).join(",");
+    refuse(
+      `an earlier row has the same time and labels; give labelColumns if a column of numbers tells them apart, or valueColumns=${columns} to keep the last`,
+    );
+  }
+
+  /** Each of a row's records repeats its labels, so a small body can make much JSON. */
+  count(record: string): string {
+    this.#characters += record.length;
+    if (this.#characters <= MAX_CHARACTERS) return record;
+    throw new MillraceError(
+      "too_large",
+      `the records of a write's rows have at most ${MAX_CHARACTERS} characters; send fewer at once`,
+    );
+  }
 }
 
 export const rows: Rows<typeof QUERY> = {
@@ -203,20 +224,22 @@ export const rows: Rows<typeof QUERY> = {
     const time = timeOf(times, query);
     const others = cells.filter((cell) => !times.includes(cell));
     const values = valueCells(others, query);
+    const tally = Tally.of(query);
     const labels = new Map<string, string>();
     const add = (name: string, value: string): void => {
       if (labels.has(name)) refuse(`the label "${name}" comes from more than one column or parameter`, name);
-      labels.set(name, value);
+      if (labels.set(name, value).size > MAX_LABELS)
+        refuse(`a series has at most ${MAX_LABELS} labels; give ignoreColumns`, name);
     };
     for (const [name, value] of fixedLabels(query.labels)) add(name, value);
-    for (const cell of others) {
-      if (cell.value === null || values.includes(cell)) continue;
+    for (const cell of new Set(others).difference(new Set(values))) {
+      if (cell.value === null) continue;
       if (typeof cell.value === "object") refuseCell(cell, "cannot be a label");
       add(cell.key === "metric" && query.metric === undefined ? METRIC_NAME : cell.name, cell.text());
     }
     if (query.metric !== undefined) add(METRIC_NAME, query.metric);
     if (values.length > 1 && !query.valueColumns)
-      checkDistinct(JSON.stringify([time, ...labels]), values, query);
+      tally.checkDistinct(JSON.stringify([time, ...labels]), values);
     const metric = labels.get(METRIC_NAME);
     return values
       .filter(({ value }) => value !== null)
@@ -225,7 +248,9 @@ export const rows: Rows<typeof QUERY> = {
           METRIC_NAME,
           metric === undefined ? cell.name : cell.key === "value" ? metric : `${metric}_${cell.name}`,
         );
-        return JSON.stringify({ labels: Object.fromEntries(labels), samples: [[time, sampleValue(cell)]] });
+        return tally.count(
+          JSON.stringify({ labels: Object.fromEntries(labels), samples: [[time, sampleValue(cell)]] }),
+        );
       });
   },
 };

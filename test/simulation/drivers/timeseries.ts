@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
+import { sizeTiered } from "../../../src/lsm/compaction.ts";
 import { timeseries } from "../../../src/models/timeseries/index.ts";
+import { policy } from "../../../src/models/timeseries/storage.ts";
 import type { Driver } from "../driver.ts";
 import { World } from "../world.ts";
 
@@ -32,7 +34,8 @@ function tabulate(series, keep = (_time) => true) {
 }
 
 export default {
-  model: timeseries,
+  // Short steps, so that reads meet merges that are half done.
+  model: { ...timeseries, compaction: sizeTiered({ ...policy, stepBytes: 400 }) },
   settings: (random) => ({
     maxSeries: random.pick([4, 100_000]),
     // Yesterday's midnight passes out of retention a few seconds into the run.

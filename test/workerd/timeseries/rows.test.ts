@@ -56,3 +56,10 @@ test.for([
   const problem = await (await create()).problem("POST", `/writes?${query}`, body, CSV);
   expect(problem).toMatchObject({ status: 400, detail: expect.stringMatching(detail) });
 });
+
+test("a wide row with a long label is refused before its records fill the memory", async () => {
+  const columns = Array.from({ length: 5000 }, (_, at) => `v${at}`);
+  const body = `time,note,${columns}\n2024-01-01,${"x".repeat(500_000)},${columns.map(() => 1)}`;
+  const problem = await (await create()).problem("POST", "/writes", body, CSV);
+  expect(problem).toMatchObject({ status: 413, line: 2 });
+});
