@@ -38,3 +38,6 @@ export async function storedBytes(store) {
   );
   return puts.reduce((sum, { bytes }) => sum + bytes, 0);
 }
+
+export const up = (list, more = {}) => ({ labels: { __name__: "up", ...more }, samples: list });
+export const range = (count, make) => Array.from({ length: count }, (_, at) => make(at));
