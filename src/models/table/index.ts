@@ -1,0 +1,67 @@
+import { z } from "zod";
+import type { JsonObject } from "../../base/api.ts";
+import type { JsonText } from "../../base/json-text.ts";
+import { defineModel, defineRead } from "../../coordinator/model.ts";
+import { codec } from "./codec.ts";
+import { compaction } from "./compaction.ts";
+import { TableDelta } from "./delta.ts";
+import { changes, exportRead } from "./export.ts";
+import { flush } from "./flush.ts";
+import { type Answer, type QueryResult, toJson } from "./results.ts";
+import { QUERY_FIELDS, routes } from "./routes.ts";
+import { type TableView, writtenSchema } from "./scan.ts";
+import { type Column, checkDeclared, type Schema, storedSchema } from "./schema.ts";
+import { SETTINGS, type TableSettings } from "./settings.ts";
+import { runQuery } from "./sql/execute.ts";
+
+export type { TableChanges, TableExport } from "./export.ts";
+export type { QueryResult as TableQueryResult } from "./results.ts";
+export type { TableSettings } from "./settings.ts";
+
+export interface TableSchema {
+  /** The first is the time column. */
+  columns: readonly Column[];
+}
+
+// The codec works from the source text, so there is no need to copy or walk the row.
+const record = z
+  .custom<JsonObject>((row) => typeof row === "object" && row !== null && !Array.isArray(row), {
+    error: "a row is a JSON object",
+  })
+  .meta({ type: "object" });
+
+/**
+ * Event tables: rows by time, queried with SQL and kept as a Delta Lake table.
+ *
+ * @example
+ * const millrace = createMillrace({ models: [table] });
+ */
+export const table = defineModel({
+  name: "table",
+  record,
+  codec,
+  rows: { toRecords: (row) => [row] },
+  settings: SETTINGS,
+  defaults: { flushIntervalMs: 60_000 },
+  checkSettings: (next: TableSettings, view: TableView) => checkDeclared(next, writtenSchema(view)),
+  loadImage: async (snapshot) => storedSchema(snapshot),
+  openDelta: (schema: Schema, settings: TableSettings) => new TableDelta(schema, settings),
+  flush,
+  changes,
+  compaction,
+  reads: {
+    query: defineRead({
+      query: QUERY_FIELDS,
+      run: (view: TableView, { sql, params }): Promise<Answer> => runQuery(view, sql, params ?? []),
+      json: (answer): JsonText<QueryResult> => toJson(answer),
+    }),
+    schema: defineRead({
+      query: {},
+      run: async (view: TableView): Promise<TableSchema> => ({
+        columns: writtenSchema(view).declaring(view.settings).columns,
+      }),
+    }),
+    export: exportRead,
+  },
+  routes,
+});

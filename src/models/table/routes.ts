@@ -1,0 +1,68 @@
+import { z } from "zod";
+import { defineRoute, jsonResponse, type Route } from "../../coordinator/route.ts";
+import { type Answer, toCsv, toJson, toNdjson } from "./results.ts";
+
+const FORMATS = {
+  json: { type: "application/json", write: toJson },
+  ndjson: { type: "application/x-ndjson", write: toNdjson },
+  csv: { type: "text/csv; charset=utf-8", write: toCsv },
+};
+
+type Format = keyof typeof FORMATS;
+
+const MEDIA_TYPES = new Map<string, Format>([
+  ["application/json", "json"],
+  ["application/x-ndjson", "ndjson"],
+  ["application/ndjson", "ndjson"],
+  ["application/jsonl", "ndjson"],
+  ["text/csv", "csv"],
+]);
+
+export const QUERY_FIELDS = {
+  sql: z.string({ error: "must be the text of a SELECT" }),
+  params: z
+    .array(z.unknown(), { error: "must be an array, with a value for each of $1, $2, …" })
+    .nullish()
+    .describe("The values of $1, $2, …"),
+};
+
+function preferred(accept: string): Format {
+  let best = { format: "json" as Format, quality: 0 };
+  for (const range of accept.toLowerCase().split(",")) {
+    const format = MEDIA_TYPES.get(range.split(";", 1)[0]?.trim() ?? "");
+    const quality = Number(/;\s*q=([\d.]+)/.exec(range)?.[1] ?? 1);
+    if (format && quality > best.quality) best = { format, quality };
+  }
+  return best.format;
+}
+
+export const routes: Route[] = [
+  defineRoute({
+    method: "POST",
+    path: "/query",
+    scope: "read",
+    summary: "Run a SELECT over the buffer and the files",
+    query: {
+      format: z.enum(["json", "ndjson", "csv"]).optional().describe("Default: as Accept says, or json"),
+    },
+    body: QUERY_FIELDS,
+    async handle({ request, query, json, read }) {
+      const { type, write } = FORMATS[query.format ?? preferred(request.headers.get("accept") ?? "")];
+      const answer = await read<Answer>("query", await json());
+      const headers = {
+        "content-type": type,
+        vary: "Accept",
+        "millrace-files-read": String(answer.stats.filesRead),
+        "millrace-bytes-read": String(answer.stats.bytesRead),
+      };
+      return new Response(write(answer), { headers });
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    path: "/schema",
+    scope: "read",
+    summary: "The table's columns and their types",
+    handle: async ({ read }) => jsonResponse(JSON.stringify(await read("schema", {}))),
+  }),
+];

@@ -1,0 +1,82 @@
+// Which type a new column gets, and which values a type takes.
+import { type Cell, cellText } from "./codec.ts";
+import { fromUnix, parseTime, type TimeUnit } from "./time.ts";
+import { type ColumnType, fitsLong, type Integer, integer, type Value } from "./values.ts";
+
+type Given = Exclude<Cell, null>;
+
+/** Why a cell does not fit its column. */
+export class Misfit {
+  readonly reason: string;
+
+  constructor(reason: string) {
+    this.reason = reason;
+  }
+}
+
+const isNested = (cell: Given): boolean => Array.isArray(cell) && /^[[{]/.test(cell[0]);
+
+/** An integer from 2^53 up that was written as one. No long or timestamp has more digits than these. */
+function largeInteger(cell: Cell): bigint | undefined {
+  return Array.isArray(cell) && /^-?\d{1,21}$/.test(cell[0]) ? BigInt(cell[0]) : undefined;
+}
+
+/**
+ * The type for a column's first values. A stored file cannot be retyped, so this takes the widest type that
+ * loses nothing: a number is a double even if it is whole, and text is a string even if it looks like a date.
+ */
+export function inferType(cells: readonly Cell[]): ColumnType | null {
+  const given = cells.filter((cell) => cell !== null);
+  const [first] = given;
+  if (first === undefined) return null;
+  if (given.some(isNested)) return "json";
+  if (typeof first === "string") return "string";
+  if (typeof first === "boolean") return "boolean";
+  const needsLong = given.some((cell) => largeInteger(cell) !== undefined);
+  return needsLong && given.every((cell) => !(toLong(cell) instanceof Misfit)) ? "long" : "double";
+}
+
+function toLong(cell: Given): Value | Misfit {
+  if (Number.isInteger(cell)) return (cell as number) + 0;
+  const large = largeInteger(cell);
+  return large !== undefined && fitsLong(large)
+    ? integer(large)
+    : new Misfit("is not a whole number of 64 bits, and the column is a long");
+}
+
+function toDouble(cell: Given): Value | Misfit {
+  if (typeof cell === "number") return cell + 0;
+  if (!Array.isArray(cell) || isNested(cell))
+    return new Misfit("is not a number, and the column is a double");
+  const [text] = cell;
+  const number = Number(text);
+  if (!Number.isFinite(number)) return new Misfit("is too large for a double");
+  // JavaScript itself writes doubles up to 1e21 as integers. Those read back as they were written.
+  return /[.eE]/.test(text) || String(number) === text
+    ? number
+    : new Misfit("would be rounded, as the column is a double; such a column must be declared long or json");
+}
+
+function toTimestamp(cell: Given, unit: TimeUnit): Value | Misfit {
+  let time: Integer | string = "is neither ISO 8601 text nor a Unix time";
+  if (typeof cell === "string") time = parseTime(cell, unit);
+  else if (typeof cell === "number") time = fromUnix(cell, unit);
+  else if (Array.isArray(cell) && Number.isFinite(Number(cell[0])))
+    time = fromUnix(largeInteger(cell) ?? Number(cell[0]), unit);
+  return typeof time === "string" ? new Misfit(time) : time;
+}
+
+function toText(cell: Given): Value | Misfit {
+  if (typeof cell !== "string") return new Misfit("is not text, and the column is a string");
+  return cell.isWellFormed() ? cell : new Misfit("holds a lone surrogate, which UTF-8 cannot store");
+}
+
+export const CONVERTERS: Record<ColumnType, (cell: Given, unit: TimeUnit) => Value | Misfit> = {
+  string: toText,
+  long: toLong,
+  double: toDouble,
+  boolean: (cell) =>
+    typeof cell === "boolean" ? cell : new Misfit("is not true or false, and the column is a boolean"),
+  timestamp: toTimestamp,
+  json: cellText,
+};
