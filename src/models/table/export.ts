@@ -10,7 +10,7 @@ import type { FileRef } from "../../manifest/format.ts";
 import type { Snapshot } from "../../manifest/snapshot.ts";
 import { dataFiles } from "./files/format.ts";
 import { FileReader, visitRows } from "./files/reader.ts";
-import { objectWriter } from "./results.ts";
+import { objectWriter, sparseWriter } from "./results.ts";
 import { type Source, sourceOf, type TableView } from "./scan.ts";
 import { storedSchema, TIME } from "./schema.ts";
 import type { Integer, Row } from "./values.ts";
@@ -25,7 +25,7 @@ export interface TableExport {
   cursor: string | null;
 }
 
-/** The rows that a flush added. */
+/** The rows that a flush added, without their nulls. */
 export interface TableChanges {
   rows: JsonObject[];
 }
@@ -112,7 +112,7 @@ export async function changes(
   snapshot: Snapshot,
 ): Promise<JsonText<TableChanges>> {
   const schema = storedSchema(snapshot);
-  const write = objectWriter(schema.columns);
+  const write = sparseWriter(schema.columns);
   const texts: string[] = [];
   let length = 0;
   await visitFrom({ snapshot, schema, files: dataFiles(added), buckets: [] }, 0, (row) => {

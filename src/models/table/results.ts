@@ -50,6 +50,14 @@ export function objectWriter(columns: readonly Heading[]): (row: Row) => string 
   return (row) => `{${columns.map(({ type }, at) => keys[at] + jsonText(row[at] ?? null, type)).join()}}`;
 }
 
+/** As `objectWriter`, without the nulls. */
+export function sparseWriter(columns: readonly Heading[]): (row: Row) => string {
+  const keys = columns.map(({ name }) => `${JSON.stringify(name)}:`);
+  const member = (value: Value | undefined, at: number): string[] =>
+    value === null || value === undefined ? [] : [keys[at] + jsonText(value, columns[at]?.type ?? null)];
+  return (row) => `{${row.flatMap(member).join()}}`;
+}
+
 export function toJson({ columns, rows, stats }: Answer): JsonText<QueryResult> {
   const names = JSON.stringify(columns.map(({ name }) => name));
   return `{"columns":${names},"rows":[${rows.map(objectWriter(columns)).join()}],${JSON.stringify(stats).slice(1)}`;

@@ -141,7 +141,7 @@ interface Gathered {
   position: number;
   weight: number;
   bounds: Chunk[5];
-  source: { name: string; data: Value[]; offsetIndex: false };
+  source: { name: string; data: Value[]; offsetIndex: false; statistics: boolean };
 }
 
 function gather(rows: Row[], output: Output): Gathered {
@@ -149,12 +149,15 @@ function gather(rows: Row[], output: Output): Gathered {
   const isInteger = PARQUET_TYPES[type].type === "INT64";
   const extremes = new Extremes();
   let weight = 0;
+  let heaviest = 0;
   const data = rows.map((row) => {
     const value = row[position] ?? null;
     if (value === null) return null;
     if (type === "json") extremes.count();
     else extremes.add(value);
-    weight += weigh(value);
+    const bytes = weigh(value);
+    weight += bytes;
+    heaviest = Math.max(heaviest, bytes);
     return isInteger ? BigInt(value) : value;
   });
   output.extremes.absorb(extremes);
@@ -162,6 +165,7 @@ function gather(rows: Row[], output: Output): Gathered {
     position,
     weight,
     bounds: extremes.stored(rows.length),
-    source: { name, data, offsetIndex: false },
+    // The library holds each chunk's extremes whole until the file ends.
+    source: { name, data, offsetIndex: false, statistics: heaviest <= KiB },
   };
 }

@@ -1,12 +1,13 @@
-import { type ExprBinary, type Name, parse, type SelectFromStatement } from "pgsql-ast-parser";
+import { LRUCache } from "lru-cache";
+import { type Expr, type ExprBinary, type Name, parse, type SelectFromStatement } from "pgsql-ast-parser";
 import { excerpt } from "../values.ts";
 import { sqlError, unsupported } from "./term.ts";
 import { normalize, unquote } from "./tokens.ts";
 
 export interface Parsed {
   select: SelectFromStatement;
-  /** A name as it was written. The parser lowers the case of an unquoted one. */
-  spelling(name: Name): string;
+  /** The alias of `expr` as it was written. The parser lowers the case of an unquoted one. */
+  spelling(alias: Name, expr: Expr): string;
   /** Whether parentheses enclose the right operand. The tree does not keep them. */
   enclosesRight(node: ExprBinary): boolean;
 }
@@ -22,8 +23,17 @@ function syntaxError(error: unknown): Error {
   );
 }
 
+// Parsing takes longer than a query on recent rows, and dashboards repeat theirs.
+const parsed = new LRUCache<string, Parsed>({ maxSize: 10_000, sizeCalculation: (_, text) => text.length });
+
 export function parseSelect(sql: string, table: string): Parsed {
   const text = normalize(sql, table);
+  const result = parsed.get(text) ?? parseNormalized(text);
+  parsed.set(text, result);
+  return result;
+}
+
+function parseNormalized(text: string): Parsed {
   let select: unknown;
   try {
     [select] = parse(text, { locationTracking: true });
@@ -36,9 +46,9 @@ export function parseSelect(sql: string, table: string): Parsed {
   if (Array.isArray(distinct)) throw unsupported("DISTINCT ON");
   return {
     select: select as SelectFromStatement,
-    spelling({ name, _location: at }) {
-      const written = text.slice(at?.start, at?.end);
-      return written.toLowerCase() === name ? written : unquote(name);
+    spelling({ name }, { _location: at }) {
+      const written = /^[ )]*(?:as )?(\w+)/i.exec(text.slice(at?.end))?.[1];
+      return written?.toLowerCase() === name ? written : unquote(name);
     },
     enclosesRight({ left, right }) {
       const bare = text.slice(left._location?.end, right._location?.end).replace(/'[^']*'|"[^"]*"/g, "");

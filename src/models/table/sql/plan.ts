@@ -118,7 +118,7 @@ class Planner {
     const names = this.#names;
     const selected = (this.#parsed.select.columns ?? []).flatMap(({ expr, alias }): Selected[] => {
       if (expr.type !== "ref" || expr.name !== "*")
-        return [{ name: alias ? this.#parsed.spelling(alias) : this.#nameOf(expr), expr }];
+        return [{ name: alias ? this.#parsed.spelling(alias, expr) : this.#nameOf(expr), expr }];
       if (alias || !names.isOwn(expr) || names.schema.columns.length === 0)
         throw sqlError("* stands for the columns of the table in FROM, and takes no alias");
       return names.schema.columns.map(({ name }) => ({

@@ -28,9 +28,9 @@ const REFUSED = new Set(
 );
 const CLAUSES = new Set(["select", "from", "where", "group", "having", "order", "limit", "offset"]);
 
-/** The parser takes neither `*` nor `"` in a name. */
+/** The parser takes neither `*` nor `"` in a name, and trims its spaces. */
 export function escapeName(name: string): string {
-  return name.replace(/[%*"]/g, (character) => `%${character.charCodeAt(0).toString(16)}`);
+  return name.replace(/[%*"\s]/g, (character) => `%${character.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
 function quote(name: string): string {
@@ -39,7 +39,7 @@ function quote(name: string): string {
 }
 
 export function unquote(name: string): string {
-  return name.replace(/%(25|2a|22)/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
+  return name.replace(/%([\da-f]{4})/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
 }
 
 function numberToken(text: string): string {
@@ -84,6 +84,7 @@ function checkForm(words: string[]): void {
   words.forEach((word, at) => {
     const isName = (word === "over" || word === "within" || word === "operator") && !isCall(words, at);
     if (REFUSED.has(word) && !isName) throw unsupported(word.toUpperCase());
+    if (/^"?values"?$/.test(word) && words[at + 1] === "(") throw unsupported("VALUES");
     if (word === "select" && at > 0) throw unsupported("a subquery");
     if (word === "distinct" && words[at + 1] === "from") throw unsupported("IS DISTINCT FROM");
     if (open.length === 0 && CLAUSES.has(word)) {
@@ -92,7 +93,7 @@ function checkForm(words: string[]): void {
     }
     const inner = open.at(-1);
     if (inner && (word === "," || word === "from" || word === "for")) inner.parts++;
-    if (word === ")" && inner?.word === "substring" && inner.parts === 1)
+    if (word === ")" && /^"?substring"?$/.test(inner?.word ?? "") && inner?.parts === 1)
       throw sqlError("substring takes 2 or 3 arguments");
     if (word === "(" || word === "case") open.push({ word: words[at - 1], parts: 1, prefixes });
     if (word === ")" || word === "end") open.pop();
