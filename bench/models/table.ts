@@ -1,0 +1,70 @@
+// Thirty days of request logs: ingest, a scan of all of them, and an hour's query from a cold start.
+import { Random } from "../../test/simulation/random.ts";
+import { inParallel, percentile, type Scenario } from "../harness.ts";
+
+const STORE = "/v1/table/requests";
+const BATCH = 2000;
+const HOUR_MS = 3_600_000;
+const START_MS = Date.UTC(2025, 0, 1);
+const SPAN_MS = 30 * 24 * HOUR_MS;
+
+const GROUP_BY = `SELECT service, status, count(*) AS n, avg(duration) AS mean, max(duration) AS worst
+  FROM requests GROUP BY service, status ORDER BY n DESC`;
+const ONE_HOUR = "SELECT * FROM requests WHERE time >= $1 AND time < $2";
+const RECENT = "SELECT service, count(*), avg(duration) FROM requests WHERE time >= $1 GROUP BY service";
+
+function batch(index: number, rows: number) {
+  const random = new Random(index);
+  const lines = Array.from({ length: BATCH }, (_, at) =>
+    JSON.stringify({
+      time: START_MS + Math.floor(((index * BATCH + at) / rows) * SPAN_MS),
+      service: `service-${random.int(1, 20)}`,
+      status: random.pick([200, 200, 200, 404, 500]),
+      duration: random.span(100_000) / 100,
+      user: `user-${random.int(1, 1_000_000)}`,
+    }),
+  );
+  return lines.join("\n");
+}
+
+export default (async (bench, quick) => {
+  const rows = quick ? 100_000 : 5_000_000;
+  const query = (sql, ...params) => bench.json("POST", `${STORE}/query`, { sql, params });
+  const groupAll = async () => {
+    const counted = (await query(GROUP_BY)).rows.reduce((sum, { n }) => sum + n, 0);
+    if (counted !== rows) throw new Error(`the table holds ${counted} of ${rows} rows`);
+  };
+
+  await bench.json("PUT", STORE, { timeColumn: "time" });
+  const ingestSeconds =
+    (await inParallel(4, rows / BATCH, (index) =>
+      bench.text("POST", `${STORE}/writes`, batch(index, rows)),
+    )) + (await inParallel(1, 1, () => bench.json("POST", `${STORE}/flush`)));
+  const recent = [];
+  for (let run = 0; run < 11; run++)
+    recent.push(await inParallel(1, 1, () => query(RECENT, START_MS + SPAN_MS - HOUR_MS)));
+  let status: { storedBytes: number; fileCount: number };
+  const compactHeap = await bench.peakHeap(async () => {
+    status = await bench.json("POST", `${STORE}/compact`);
+  });
+
+  await bench.restart();
+  // Across a midnight, so that it meets two partitions.
+  const from = START_MS + SPAN_MS / 2 - HOUR_MS / 2;
+  const hour = await query(ONE_HOUR, from, from + HOUR_MS);
+  const { r2_gets_total: getsBefore } = await bench.metrics(STORE);
+  const scanSeconds = await inParallel(1, 1, groupAll);
+  const { r2_gets_total: getsAfter } = await bench.metrics(STORE);
+  return {
+    rows,
+    "ingest, rows/s": rows / ingestSeconds,
+    "stored, bytes/row": status.storedBytes / rows,
+    "files after compaction": status.fileCount,
+    "compaction, peak heap MB": compactHeap,
+    "GROUP BY over all, rows/s": rows / scanSeconds,
+    "GROUP BY over all, R2 gets": getsAfter - getsBefore,
+    "GROUP BY over all, peak heap MB": await bench.peakHeap(groupAll, 50),
+    "SELECT * of one hour, % of stored bytes read": (100 * hour.bytesRead) / status.storedBytes,
+    "GROUP BY over the last hour, p50 ms": 1000 * percentile(recent, 0.5),
+  };
+}) satisfies Scenario;
