@@ -181,3 +181,20 @@ test("unflushed writes are exported with their digits", async () => {
   for (const row of ['{"a":9007199254740993,"b":null}', '{"c":{"x":1.0}}', "{}"])
     expect(exported).toContain(row);
 });
+
+test("CSV rows meet the table's columns whatever the case of their header, and a misfit names its line", async () => {
+  const table = await timed();
+  const csv = { "content-type": "text/csv" };
+  await table.write({ time: START, magType: "ml", mag: 2, code: "a1" });
+  await table.write(
+    "TIME;MagType;Mag;Code\r\n2024-03-02 10:00;md;2,5;007\r\n2024-03-03 10:00;;3;010\r\n",
+    "",
+    csv,
+  );
+  expect(await table.rows("SELECT * FROM t WHERE mag > 2 ORDER BY time")).toEqual([
+    { time: "2024-03-02T10:00:00.000Z", magType: "md", mag: 2.5, code: "007" },
+    { time: "2024-03-03T10:00:00.000Z", magType: null, mag: 3, code: "010" },
+  ]);
+  const problem = await table.problem("POST", "/writes", "time,mag\n2024-03-04,\n2024-03-05,high\n", csv);
+  expect(problem).toMatchObject({ code: "invalid_record", line: 3, field: "mag" });
+});
