@@ -7,9 +7,11 @@ import { type Key, keyAfter, lastWriteWins, type Merge } from "./entry.ts";
 import type { Memtable } from "./memtable.ts";
 import { foldVersions, mergeSources } from "./merge.ts";
 import { type Run, type RunFile, RunWriter, runsOf, type Summarize, scanRun } from "./runs.ts";
+import { scanSegment } from "./segment-reader.ts";
 import { type Job, jobOf, MAX_RUNS, planBySize } from "./tiering.ts";
 
 const READ_AHEAD_BYTES = 6 * MiB;
+const BULK_BYTES = 2 * MiB;
 const STEP_BYTES = 96 * MiB;
 const STEP_FILES = 4;
 
@@ -69,6 +71,24 @@ export function sizeTiered<Settings>(policy: MergePolicy<Settings> = {}): Compac
   };
 }
 
+/**
+ * Writes one file again, in its place in its run, without what the policy now finds dead.
+ * Returns the files that replace it. No merge may be in progress.
+ */
+export async function rewriteFile<Settings>(
+  file: RunFile,
+  context: CompactionContext<Settings>,
+  policy: MergePolicy<Settings>,
+): Promise<RunFile[]> {
+  const { snapshot, now } = context;
+  const merge = policy.merge?.(snapshot, now) ?? lastWriteWins;
+  const complete = runsOf(snapshot.files).at(-1)?.files.includes(file) ?? false;
+  const writer = new RunWriter(context, { run: file.meta.run, asOf: snapshot.epoch }, policy.summarize);
+  for await (const batch of scanSegment(snapshot, file, { bulkBytes: BULK_BYTES }))
+    await writer.add(foldVersions(batch, merge, complete));
+  return writer.finish();
+}
+
 /** Merges the lowest keys that the inputs still hold. Each step commits alone, so a crash loses only one. */
 async function mergeStep<Settings>(
   job: Job,
@@ -78,7 +98,7 @@ async function mergeStep<Settings>(
   const { snapshot, now } = context;
   const merge = policy.merge?.(snapshot, now) ?? lastWriteWins;
   const complete = !runsOf(snapshot.files).some(({ id }) => id[1] < job.output[0]);
-  const bulkBytes = Math.min(2 * MiB, Math.ceil(READ_AHEAD_BYTES / job.inputs.length));
+  const bulkBytes = Math.min(BULK_BYTES, Math.ceil(READ_AHEAD_BYTES / job.inputs.length));
   const writer = new RunWriter(context, { run: job.output, asOf: snapshot.epoch }, policy.summarize);
   let inputBytes = 0;
   let resume: Key | undefined;

@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { NO_BYTES } from "../base/bytes.ts";
 
 /** A key's bytes, one to a character, so that `<` orders keys by their bytes. */
 export type Key = string;
@@ -20,6 +21,9 @@ export interface Entry {
  * nothing older exists and the result must not be an operand. A DELETE result hides the key.
  */
 export type Merge = (versions: readonly Entry[], complete: boolean) => Entry;
+
+/** A `Merge` result for a key that needs no tombstone, because something else hides its older versions. */
+export const NOTHING: Entry = { key: "", kind: DELETE, epoch: 0, value: NO_BYTES };
 
 export const lastWriteWins: Merge = (versions) => versions[0] as Entry;
 

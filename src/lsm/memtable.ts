@@ -32,15 +32,14 @@ export class Memtable {
     this.#sizeBytes += entry.key.length + entry.value.length + ENTRY_OVERHEAD_BYTES;
   }
 
+  newest(key: Key): Entry | undefined {
+    return this.#entries[this.#placeOf(key)];
+  }
+
   /** The versions of `key` through `epoch`, newest first, as far as the first that is not an operand. */
   versions(key: Key, epoch: number): Entry[] {
-    for (let at = this.#previous.length; at < this.#entries.length; at++) {
-      const added = (this.#entries[at] as Entry).key;
-      this.#previous.push(this.#newest.get(added) ?? -1);
-      this.#newest.set(added, at);
-    }
     const versions: Entry[] = [];
-    for (let at = this.#newest.get(key) ?? -1; at >= 0; at = this.#previous[at] as number) {
+    for (let at = this.#placeOf(key); at >= 0; at = this.#previous[at] as number) {
       const entry = this.#entries[at] as Entry;
       if (entry.epoch > epoch) continue;
       versions.push(entry);
@@ -84,5 +83,15 @@ export class Memtable {
       const visible = batch.filter((entry) => entry.epoch <= epoch);
       if (visible.length > 0) yield visible;
     }
+  }
+
+  /** The place of the newest entry of `key`, or -1. */
+  #placeOf(key: Key): number {
+    for (let at = this.#previous.length; at < this.#entries.length; at++) {
+      const added = (this.#entries[at] as Entry).key;
+      this.#previous.push(this.#newest.get(added) ?? -1);
+      this.#newest.set(added, at);
+    }
+    return this.#newest.get(key) ?? -1;
   }
 }

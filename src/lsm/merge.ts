@@ -1,5 +1,5 @@
 import { firstIndex } from "../base/search.ts";
-import { ascending, DELETE, descending, type Entry, type Merge, OPERAND } from "./entry.ts";
+import { ascending, DELETE, descending, type Entry, type Merge, NOTHING, OPERAND } from "./entry.ts";
 
 /** Sorted batches, none empty, that never part the versions of a key. */
 export type Source = Iterator<Entry[]> | AsyncIterator<Entry[]>;
@@ -42,7 +42,7 @@ export function foldVersions(batch: readonly Entry[], merge: Merge, complete: bo
       versions.push(oldest);
     }
     const entry = merge(versions, complete || oldest.kind !== OPERAND);
-    if (entry.kind !== DELETE || !complete) folded.push(entry);
+    if (entry.kind !== DELETE || !(complete || entry === NOTHING)) folded.push(entry);
   }
   return folded;
 }

@@ -3,8 +3,8 @@ import { MiB } from "../base/limits.ts";
 import type { Uploader } from "../manifest/attempt.ts";
 import type { FileRef } from "../manifest/format.ts";
 import type { Snapshot } from "../manifest/snapshot.ts";
-import type { Entry } from "./entry.ts";
-import { type ScanOptions, scanSegment } from "./segment-reader.ts";
+import type { Entry, Key } from "./entry.ts";
+import { getManyFromSegment, type Lookup, type ScanOptions, scanSegment } from "./segment-reader.ts";
 import { type SegmentMeta, SegmentWriter } from "./segment-writer.ts";
 
 const EXTENSION = "seg";
@@ -59,6 +59,20 @@ export function runsOf(files: readonly FileRef[]): readonly Run[] {
 export async function* scanRun(snapshot: Snapshot, run: Run, options: ScanOptions): AsyncGenerator<Entry[]> {
   for (const file of options.reverse ? run.files.toReversed() : run.files)
     yield* scanSegment(snapshot, file, options);
+}
+
+/** Finds the stored versions of the keys in `wanted`, newest first, for as long as a key stays in it. */
+export async function lookUp(
+  snapshot: Snapshot,
+  runs: readonly Run[],
+  wanted: { keys(): Iterable<Key> },
+  lookup: Lookup,
+): Promise<void> {
+  for (const { files } of runs) {
+    const keys = [...wanted.keys()].sort();
+    if (keys.length === 0) return;
+    for (const file of files) await getManyFromSegment(snapshot, file, keys, lookup);
+  }
 }
 
 /** Uploads ascending entries as the segments of one run, holding one segment in memory. */

@@ -11,6 +11,8 @@ import { SEGMENT_VERSION, type Segment } from "./segment-writer.ts";
 
 const FIRST_READ_BYTES = 64 * KiB;
 const MAX_READ_BYTES = 512 * KiB;
+const PARALLEL_READS = 4;
+const CACHED_LOOKUP_BLOCKS = 8;
 
 interface Block {
   last: Key;
@@ -68,8 +70,66 @@ export async function getFromSegment(
   const entries = await snapshot.cache.load(`${file.name}#${offset}`, async () =>
     openBlock(file, block, await snapshot.read(file, { offset, length })),
   );
+  return find(entries, key);
+}
+
+function find(entries: readonly Entry[], key: Key): Entry | undefined {
   const entry = entries[firstIndex(entries, (one) => one.key >= key)];
   return entry?.key === key ? entry : undefined;
+}
+
+export interface Lookup {
+  /** The entry shares the memory of its whole block: keep a copy, if anything. */
+  found(entry: Entry): void;
+  /** Called before each read of blocks. It may throw, to end a lookup that costs too much. */
+  beforeRead?(): void;
+}
+
+/** Looks for ascending `keys`. Blocks that lie near each other share one read from R2. */
+export async function getManyFromSegment(
+  snapshot: Snapshot,
+  file: Segment,
+  keys: readonly Key[],
+  { found, beforeRead }: Lookup,
+): Promise<void> {
+  const inFile = keys.slice(
+    firstIndex(keys, (key) => key >= file.meta.first),
+    firstIndex(keys, (key) => key > file.meta.last),
+  );
+  if (inFile.length === 0) return;
+  const { bloom, blocks } = await loadIndex(snapshot, file);
+  const wanted = Map.groupBy(
+    inFile.filter((key) => mayContain(bloom, hash32(key))),
+    (key) => blocks[firstIndex(blocks, ({ last }) => last >= key)] as Block,
+  );
+  const search = (block: Block, entries: readonly Entry[]): void => {
+    for (const key of wanted.get(block) ?? []) {
+      const entry = find(entries, key);
+      if (entry) found(entry);
+    }
+  };
+  const spans: { offset: number; length: number; blocks: Block[] }[] = [];
+  for (const block of wanted.keys()) {
+    const cached = snapshot.cache.get<Entry[]>(`${file.name}#${block.offset}`);
+    const span = spans.at(-1);
+    if (cached) search(block, cached);
+    else if (span && block.offset + block.length - span.offset <= MAX_READ_BYTES) {
+      span.length = block.offset + block.length - span.offset;
+      span.blocks.push(block);
+    } else spans.push({ offset: block.offset, length: block.length, blocks: [block] });
+  }
+  const readSpan = async ({ offset, length, blocks: inSpan }: (typeof spans)[number]): Promise<void> => {
+    beforeRead?.();
+    const bytes = await snapshot.read(file, { offset, length });
+    for (const block of inSpan) {
+      const from = block.offset - offset;
+      const opened = openBlock(file, block, bytes.subarray(from, from + block.length));
+      // A wide lookup would only push everything else out of the cache.
+      if (wanted.size <= CACHED_LOOKUP_BLOCKS) snapshot.cache.set(`${file.name}#${block.offset}`, opened);
+      search(block, opened.value);
+    }
+  };
+  while (spans.length > 0) await Promise.all(spans.splice(0, PARALLEL_READS).map(readSpan));
 }
 
 /** The bytes of `blocks[at]` and of as many after it as fit in `maxBytes`. The blocks may run backwards. */
