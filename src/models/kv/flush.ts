@@ -1,0 +1,20 @@
+import type { FlushContext } from "../../coordinator/model.ts";
+import { flushMemtable } from "../../lsm/compaction.ts";
+import type { RunFile } from "../../lsm/runs.ts";
+import type { Edit } from "../../manifest/attempt.ts";
+import type { KvDelta } from "./delta.ts";
+import { merger } from "./merge.ts";
+import { stateOf, storedState } from "./state.ts";
+import { summarizer } from "./summary.ts";
+
+export async function flush(delta: KvDelta, context: FlushContext): Promise<Edit> {
+  const { snapshot, epoch, now } = context;
+  const { spans } = stateOf(snapshot);
+  const policy = { merge: () => merger(delta.spans), summarize: summarizer(now) };
+  const files = (await flushMemtable(delta.memtable, context, policy)).add as RunFile[];
+  return {
+    // They hold nothing that the delta's own range deletes hide.
+    add: files.map((file) => ({ ...file, meta: { ...file.meta, asOf: epoch } })),
+    state: storedState(delta.clock, snapshot.epoch, [...spans, ...delta.spans]),
+  };
+}

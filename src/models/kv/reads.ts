@@ -1,0 +1,143 @@
+import { Buffer } from "node:buffer";
+import { z } from "zod";
+import type { FieldsOutput } from "../../base/fields.ts";
+import type { JsonText } from "../../base/json-text.ts";
+import { MiB } from "../../base/limits.ts";
+import { flag, wholeNumber } from "../../base/parameters.ts";
+import { defineRead, type View } from "../../coordinator/model.ts";
+import {
+  type Entry,
+  fromKey,
+  type Key,
+  type KeyRange,
+  keyAfter,
+  type Merge,
+  prefixRange,
+  toKey,
+} from "../../lsm/entry.ts";
+import { foldVersions } from "../../lsm/merge.ts";
+import { SortedView } from "../../lsm/sorted-view.ts";
+import { badCursor, decodeCursor, encodeCursor } from "./cursor.ts";
+import { type KvDelta, presentOf } from "./delta.ts";
+import { merger } from "./merge.ts";
+import { overlaps } from "./ranges.ts";
+import { key, keyText } from "./record.ts";
+import type { KvEntry, KvPage, KvRecord } from "./types.ts";
+import { decodeValue, show, showEntry, type Value } from "./value.ts";
+
+const PAGE_BYTES = 2 * MiB;
+/** What a page may look through, live or dead, where each version counts for more than its bytes. */
+const WORK_BYTES = 16 * MiB;
+const VERSION_WORK_BYTES = 128;
+
+export interface Found extends Value {
+  key: string;
+  epoch: number;
+}
+
+function mergeOf({ snapshot, deltas, now }: View<KvDelta>, range: KeyRange): Merge {
+  const present = presentOf(snapshot, deltas, now);
+  return merger(
+    present.spans.filter((span) => overlaps(span, range)),
+    present.now,
+  );
+}
+
+export const get = defineRead({
+  query: { key },
+  async run(view: View<KvDelta>, query): Promise<Found | null> {
+    const start = toKey(query.key);
+    const entry = await new SortedView(view, mergeOf(view, { start, end: keyAfter(start) })).get(start);
+    if (entry === undefined) return null;
+    const value = decodeValue(entry);
+    // RPC copies the whole buffer behind a view.
+    return { ...value, body: value.body.slice(), key: query.key, epoch: entry.epoch };
+  },
+  json: (found): JsonText<KvEntry | null> => (found ? show(found.key, found, found.epoch) : "null"),
+});
+
+const PAGE_FIELDS = {
+  limit: wholeNumber(1, 10_000).default(1000).describe("The most entries in the page"),
+  cursor: z.string().max(2000).nullish().describe("From the page before"),
+};
+
+const SCAN_FIELDS = {
+  prefix: keyText.optional(),
+  start: keyText.optional().describe("The least key"),
+  end: keyText.optional().describe("Keys lie below this one"),
+  reverse: flag.default(false),
+  ...PAGE_FIELDS,
+};
+
+type PageQuery = Partial<FieldsOutput<typeof SCAN_FIELDS>> & { limit: number };
+
+function rangeOfPage({ prefix = "", start = "", end, reverse = false, cursor }: PageQuery): KeyRange {
+  const ofPrefix = prefixRange(toKey(prefix));
+  const starts = [ofPrefix.start, toKey(start)];
+  const ends = [ofPrefix.end, end ? toKey(end) : undefined];
+  if (cursor) {
+    const place = decodeCursor(cursor);
+    if (place.reverse !== reverse) throw badCursor("is from a scan in the other direction");
+    if (reverse) ends.push(place.key);
+    else starts.push(keyAfter(place.key));
+  }
+  // A sort puts undefined last.
+  return { start: starts.sort().at(-1), end: ends.sort()[0], reverse };
+}
+
+/** The JSON of a page's items, and of its cursor. */
+async function readPage(
+  view: View<KvDelta>,
+  query: PageQuery,
+  showItem: (entry: Entry) => string,
+): Promise<{ items: string; cursor: string }> {
+  const range = rangeOfPage(query);
+  const merge = mergeOf(view, range);
+  const items: string[] = [];
+  const ending = (last?: Key): { items: string; cursor: string } => {
+    const manifestId = view.source === "live" ? 0 : view.snapshot.manifestId;
+    const cursor = last && encodeCursor({ key: last, reverse: range.reverse ?? false, manifestId });
+    return { items: `[${items.join()}]`, cursor: JSON.stringify(cursor ?? null) };
+  };
+  let lastShown: Key | undefined;
+  let pageBytes = 0;
+  let workBytes = 0;
+  for await (const batch of new SortedView(view).scanVersions(range)) {
+    for (const entry of foldVersions(batch, merge, true)) {
+      if (items.length === query.limit || pageBytes >= PAGE_BYTES) return ending(lastShown);
+      const item = showItem(entry);
+      items.push(item);
+      pageBytes += Buffer.byteLength(item);
+      lastShown = entry.key;
+    }
+    for (const version of batch) workBytes += version.key.length + version.value.length + VERSION_WORK_BYTES;
+    if (workBytes >= WORK_BYTES) return ending(batch.at(-1)?.key);
+  }
+  return ending();
+}
+
+function pin({ cursor }: Pick<PageQuery, "cursor">): number | undefined {
+  return (cursor && decodeCursor(cursor).manifestId) || undefined;
+}
+
+export const scan = defineRead({
+  query: SCAN_FIELDS,
+  async run(view: View<KvDelta>, query): Promise<string> {
+    const { items, cursor } = await readPage(view, query, showEntry);
+    return `{"entries":${items},"cursor":${cursor},"epoch":${view.epoch}}`;
+  },
+  json: (text): JsonText<KvPage> => text,
+  pin,
+});
+
+export const exportRecords = defineRead({
+  query: PAGE_FIELDS,
+  async run(view: View<KvDelta>, query): Promise<string> {
+    const { items, cursor } = await readPage(view, query, (entry) =>
+      show(fromKey(entry.key), decodeValue(entry)),
+    );
+    return `{"records":${items},"cursor":${cursor}}`;
+  },
+  json: (text): JsonText<{ records: KvRecord[]; cursor: string | null }> => text,
+  pin,
+});

@@ -1,0 +1,141 @@
+import { isUtf8 } from "node:buffer";
+import { z } from "zod";
+import { bufferOf, fromUtf8 } from "../../base/bytes.ts";
+import { invalidRecord, MillraceError, messageOf, recordTooLarge } from "../../base/errors.ts";
+import { LIMITS } from "../../base/limits.ts";
+import { wholeNumber } from "../../base/parameters.ts";
+import { defineRoute, jsonResponse, type Route, type RouteContext } from "../../coordinator/route.ts";
+import { type Found, scan } from "./reads.ts";
+import { DEFAULT_CONTENT_TYPE, EXPIRY_MS, MAX_TTL_SECONDS } from "./record.ts";
+import type { Condition } from "./types.ts";
+
+const KEY_PATH = "/keys/:key+";
+const JSON_TYPE = /^application\/json\s*(;\s*charset="?utf-?8"?)?$/i;
+// Cloudflare weakens the ETag of an answer that it compresses. The epoch in it is as good.
+const ETAG = /^(?:W\/)?("?)([1-9]\d{0,14})\1$/;
+
+const etagOf = (epoch: number): string => `"${epoch}"`;
+
+function lists(header: string, epoch: number): boolean {
+  return header === "*" || header.split(",").some((tag) => Number(ETAG.exec(tag.trim())?.[2]) === epoch);
+}
+
+function conditionOf({ headers }: Request): Condition {
+  const match = headers.get("if-match");
+  const noneMatch = headers.get("if-none-match");
+  if (noneMatch !== null) {
+    if (noneMatch === "*" && match === null) return { ifEpoch: 0 };
+    throw new MillraceError(
+      "invalid_request",
+      "on a write, If-None-Match must be *, and come without If-Match",
+    );
+  }
+  if (match === null) return {};
+  if (match === "*") return { ifExists: true };
+  const epoch = ETAG.exec(match)?.[2];
+  if (epoch !== undefined) return { ifEpoch: Number(epoch) };
+  throw new MillraceError("invalid_request", 'If-Match must be * or one ETag of this store, such as "7"');
+}
+
+/** The members of a record that hold a request's body. */
+function contentOf(body: Uint8Array, contentType: string): string {
+  const isJson = JSON_TYPE.test(contentType);
+  const most = isJson ? LIMITS.recordBytes : (LIMITS.recordBytes / 4) * 3;
+  if (body.length > most) throw isJson ? recordTooLarge(0) : tooManyBytes(most);
+  if (!isJson)
+    return `"bytes":"${bufferOf(body).toString("base64")}","contentType":${JSON.stringify(contentType)}`;
+  if (!isUtf8(body)) throw invalidRecord(0, "value", "is sent as JSON, and is not UTF-8");
+  const text = fromUtf8(body).replace(/^\uFEFF/, "");
+  try {
+    // Alone, so that it cannot bring members of its own into the record.
+    JSON.parse(text);
+  } catch (error) {
+    throw invalidRecord(0, "value", `is sent as JSON, and is not: ${messageOf(error)}`);
+  }
+  return `"value":${text}`;
+}
+
+function tooManyBytes(most: number): MillraceError {
+  return new MillraceError(
+    "too_large",
+    `a raw value must fit a record as base64, so it has under ${most} bytes`,
+  );
+}
+
+async function readKey({ read, params, request: { headers } }: RouteContext): Promise<Response> {
+  const found = await read<Found | null>("get", params);
+  if (found === null) throw new MillraceError("not_found", `there is no key ${JSON.stringify(params.key)}`);
+  const { epoch, body, contentType = "application/json" } = found;
+  if (!lists(headers.get("if-match") ?? "*", epoch))
+    throw new MillraceError("condition_failed", `the key has epoch ${epoch}, which If-Match does not list`);
+  const common = {
+    etag: etagOf(epoch),
+    "cache-control": "private, no-cache",
+    // Whoever can write chooses the content and its type. A page among them gets no origin and runs no script.
+    "content-security-policy": "sandbox; default-src 'none'",
+  };
+  if (lists(headers.get("if-none-match") ?? "", epoch))
+    return new Response(null, { status: 304, headers: common });
+  return new Response(body, { headers: { ...common, "content-type": contentType } });
+}
+
+export const routes: Route[] = [
+  defineRoute({
+    method: "GET",
+    path: "/keys",
+    scope: "read",
+    summary: "A page of entries, in order of key",
+    query: scan.query,
+    handle: async ({ read, query }) => jsonResponse(await read("scan", query)),
+  }),
+  defineRoute({
+    method: "DELETE",
+    path: "/keys",
+    scope: "write",
+    summary: "Delete the keys with a prefix, or from start up to and without end",
+    query: { prefix: z.string().optional(), start: z.string().optional(), end: z.string().optional() },
+    async handle({ request, query, write, respond }) {
+      if (Object.keys(conditionOf(request)).length > 0)
+        throw new MillraceError("invalid_request", "a range delete takes no condition");
+      return respond(await write([JSON.stringify({ deleteRange: query })]));
+    },
+  }),
+  defineRoute({
+    method: "GET",
+    path: KEY_PATH,
+    scope: "read",
+    summary: "A key's value, with its content type, and its epoch as the ETag",
+    answer: "*/*",
+    handle: readKey,
+  }),
+  defineRoute({
+    method: "PUT",
+    path: KEY_PATH,
+    scope: "write",
+    summary:
+      "Store the body: as a JSON value if it is application/json, else as bytes. Takes If-Match and If-None-Match: *",
+    query: {
+      ttlSeconds: wholeNumber(1, MAX_TTL_SECONDS).optional(),
+      expiresAt: wholeNumber(...EXPIRY_MS)
+        .optional()
+        .describe("Unix milliseconds"),
+    },
+    body: "*/*",
+    async handle({ request, params, query, bytes, write, respond }) {
+      const head = JSON.stringify({ key: params.key, ...query, ...conditionOf(request) });
+      const content = contentOf(await bytes(), request.headers.get("content-type") || DEFAULT_CONTENT_TYPE);
+      const receipt = await write([`${head.slice(0, -1)},${content}}`]);
+      const response = respond(receipt);
+      response.headers.set("etag", etagOf(receipt.epoch));
+      return response;
+    },
+  }),
+  defineRoute({
+    method: "DELETE",
+    path: KEY_PATH,
+    scope: "write",
+    summary: "Delete a key. Takes If-Match",
+    handle: async ({ request, params, write, respond }) =>
+      respond(await write([JSON.stringify({ key: params.key, delete: true, ...conditionOf(request) })])),
+  }),
+];

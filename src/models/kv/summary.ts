@@ -1,0 +1,44 @@
+// What the manifest notes of each file, so that compaction can tell when it is worth writing again.
+import { DELETE, type Entry } from "../../lsm/entry.ts";
+import type { RunFile, Summarize } from "../../lsm/runs.ts";
+import { decodeValue, isNumber, PLAIN } from "./value.ts";
+
+/** Values with about as long left to live: when the last of them expires, and their bytes. */
+export type Cohort = [expiresAt: number, bytes: number];
+
+export type Summary = {
+  /** Of keys and values, before compression. */
+  bytes: number;
+  /** Each cohort has up to four times as long left as the one before it. */
+  expiring?: Record<string, Cohort>;
+  expiringNumbers?: Record<string, Cohort>;
+  /** The time of the earliest increment that has not met its key's value yet. */
+  incrementAt?: number;
+};
+
+export function summaryOf({ meta }: RunFile): Summary {
+  return meta.summary as Summary;
+}
+
+function note(summary: Summary, entry: Entry, bytes: number, now: number): void {
+  const value = decodeValue(entry);
+  const { at, expiresAt } = value;
+  if (at !== undefined) summary.incrementAt = Math.min(at, summary.incrementAt ?? at);
+  else if (expiresAt !== undefined) {
+    const name = isNumber(value) ? "expiringNumbers" : "expiring";
+    const rank = Math.ceil(Math.log2(Math.max(1, (expiresAt - now) / 1000)) / 2);
+    summary[name] ??= {};
+    const [last, sum] = summary[name][rank] ?? [0, 0];
+    summary[name][rank] = [Math.max(last, expiresAt), sum + bytes];
+  }
+}
+
+export function summarizer(now: number): Summarize {
+  return (before, entry) => {
+    const summary = (before ?? { bytes: 0 }) as Summary;
+    const bytes = entry.key.length + entry.value.length;
+    summary.bytes += bytes;
+    if (entry.kind !== DELETE && entry.value[0] !== PLAIN) note(summary, entry, bytes, now);
+    return summary;
+  };
+}
