@@ -3,7 +3,9 @@ const BITS_PER_KEY = 10;
 const PROBES = 7;
 
 function probe(hash: number, number: number, bits: number): number {
-  return ((hash + Math.imul(number, (hash >>> 17) | (hash << 15))) >>> 0) % bits;
+  const step = Math.imul(hash ^ (hash >>> 15), 0x9e3779b1);
+  // Scaling is much cheaper than a remainder.
+  return (((hash + Math.imul(number, step)) >>> 0) * 2 ** -32 * bits) >>> 0;
 }
 
 export function buildBloom(hashes: readonly number[]): Uint8Array {

@@ -60,8 +60,18 @@ export function prefixRange(prefix: Key): KeyRange {
   };
 }
 
+/** Most keys are slices of a longer string, and V8 leaves compiled code to compare those with `<` or `===`. */
+export function compareKeys(a: Key, b: Key): number {
+  const shared = Math.min(a.length, b.length);
+  for (let at = 0; at < shared; at++) {
+    const difference = a.charCodeAt(at) - b.charCodeAt(at);
+    if (difference !== 0) return difference;
+  }
+  return a.length - b.length;
+}
+
 export function ascending(a: Entry, b: Entry): number {
-  return a.key < b.key ? -1 : a.key === b.key ? 0 : 1;
+  return compareKeys(a.key, b.key);
 }
 
 export function descending(a: Entry, b: Entry): number {

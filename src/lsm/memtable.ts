@@ -1,13 +1,6 @@
 import { firstIndex } from "../base/search.ts";
-import {
-  ascending,
-  descending,
-  ENTRY_OVERHEAD_BYTES,
-  type Entry,
-  type Key,
-  type KeyRange,
-  OPERAND,
-} from "./entry.ts";
+import { descending, ENTRY_OVERHEAD_BYTES, type Entry, type Key, type KeyRange, OPERAND } from "./entry.ts";
+import { insertSorted, sortEntries } from "./sort.ts";
 
 const BATCH_ENTRIES = 256;
 
@@ -51,7 +44,10 @@ export class Memtable {
   /** Every entry by key, and newest first within a key. */
   sorted(): readonly Entry[] {
     if (this.#sorted.length < this.#entries.length) {
-      this.#sorted = this.#entries.slice(this.#sorted.length).reverse().concat(this.#sorted).sort(ascending);
+      this.#sorted = insertSorted(
+        this.#sorted,
+        sortEntries(this.#entries.slice(this.#sorted.length).reverse()),
+      );
     }
     return this.#sorted;
   }

@@ -36,7 +36,7 @@ export function foldVersions(batch: readonly Entry[], merge: Merge, complete: bo
   for (let at = 0; at < batch.length; ) {
     let oldest = batch[at] as Entry;
     const versions = [oldest];
-    for (at++; batch[at]?.key === oldest.key; at++) {
+    for (at++; at < batch.length && ascending(batch[at] as Entry, oldest) === 0; at++) {
       if (oldest.kind !== OPERAND) continue;
       oldest = batch[at] as Entry;
       versions.push(oldest);

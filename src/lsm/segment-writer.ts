@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { constants, zstdCompressSync } from "node:zlib";
 import { concat, hash32, seal, uint32 } from "../base/bytes.ts";
 import { assert } from "../base/errors.ts";
@@ -5,7 +6,7 @@ import { KiB } from "../base/limits.ts";
 import type { FileRef } from "../manifest/format.ts";
 import { ENTRY_HEADER_BYTES, encodeBlock } from "./block.ts";
 import { buildBloom } from "./bloom.ts";
-import { type Entry, type Key, PUT } from "./entry.ts";
+import { compareKeys, type Entry, type Key, PUT } from "./entry.ts";
 
 export const SEGMENT_VERSION = 1;
 const BLOCK_BYTES = 32 * KiB;
@@ -24,6 +25,11 @@ export interface SegmentMeta {
 }
 
 export type Segment = FileRef<SegmentMeta>;
+
+/** A slice would keep alive all the keys that were decoded with it. */
+function copyOf(key: Key): Key {
+  return Buffer.from(key, "latin1").toString("latin1");
+}
 
 /** Builds one segment in memory from entries in ascending order of key. */
 export class SegmentWriter {
@@ -44,9 +50,9 @@ export class SegmentWriter {
 
   add(entry: Entry): void {
     const { key, epoch } = entry;
-    assert(this.#meta === undefined || this.#meta.last < key, "a segment's keys ascend");
+    assert(this.#meta === undefined || compareKeys(this.#meta.last, key) < 0, "a segment's keys ascend");
     this.#meta ??= {
-      first: key,
+      first: copyOf(key),
       last: key,
       count: 0,
       unresolved: 0,
@@ -83,6 +89,7 @@ export class SegmentWriter {
       meta.indexOffset,
     );
     this.#blocks.push(block);
+    meta.last = copyOf(meta.last);
     this.#index.push({ key: meta.last, kind: PUT, epoch: 0, value: uint32(block.length) });
     meta.indexOffset += block.length;
     this.#pending = [];
