@@ -93,14 +93,15 @@ function faultOf(given: Checked): [field: Member, reason: string] | undefined {
 
 /** Whether a record is a key and a value and no more, as most are. */
 export function isPlain(given: Checked): boolean {
+  if (typeof given.key !== "string" || given.value === undefined) return false;
   let count = 0;
   for (const _ in given) count++;
-  return count === 2 && given.value !== undefined && typeof given.key === "string";
+  return count === 2;
 }
 
 function validate(input: unknown): StandardSchemaV1.Result<Checked> {
   const given = input as Checked;
-  if (isPlain(given)) {
+  if (input != null && isPlain(given)) {
     const text = given.key as string;
     // A UTF-16 unit is at most three bytes.
     if (text.length > 0 && text.length * 3 <= LIMITS.keyBytes && text.isWellFormed()) return { value: given };

@@ -11,7 +11,7 @@ import type { Condition } from "./types.ts";
 
 const KEY_PATH = "/keys/:key+";
 const JSON_TYPE = /^application\/json\s*(;\s*charset="?utf-?8"?)?$/i;
-// Cloudflare weakens the ETag of an answer that it compresses. The epoch in it is as good.
+// A proxy may weaken the ETag of an answer that it compresses. The epoch in it is as good.
 const ETAG = /^(?:W\/)?("?)([1-9]\d{0,14})\1$/;
 
 const etagOf = (epoch: number): string => `"${epoch}"`;
