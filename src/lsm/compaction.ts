@@ -24,6 +24,8 @@ export interface MergePolicy<Settings = unknown> {
   staleAt?(file: RunFile, snapshot: Snapshot<Settings>): number | null;
   /** Ends a step after about this much input. */
   stepBytes?: number;
+  /** How many runs of one size are merged. More makes fewer rewrites, and more runs to read. Default: 6. */
+  tierRuns?: number;
 }
 
 /** Uploads a memtable as a new run. */
@@ -46,7 +48,7 @@ export function sizeTiered<Settings>(policy: MergePolicy<Settings> = {}): Compac
 
   function plan({ snapshot, now, forceThrough }: CompactionContext<Settings>): Job | undefined {
     const runs = runsOf(snapshot.files);
-    const bySize = planBySize(runs);
+    const bySize = planBySize(runs, policy.tierRuns);
     if (bySize) return bySize;
     if (forceThrough !== null) {
       const old = runs.slice(
@@ -62,7 +64,7 @@ export function sizeTiered<Settings>(policy: MergePolicy<Settings> = {}): Compac
     isBehind: (snapshot) => runsOf(snapshot.files).length >= MAX_RUNS,
     dueAt(snapshot) {
       const runs = runsOf(snapshot.files);
-      return planBySize(runs) ? 0 : earliest(...runs.map((run) => staleAt(run, snapshot)));
+      return planBySize(runs, policy.tierRuns) ? 0 : earliest(...runs.map((run) => staleAt(run, snapshot)));
     },
     async step(context) {
       const job = plan(context);

@@ -44,7 +44,7 @@ function loadIndex(snapshot: Snapshot, file: Segment): Promise<Index> {
     });
     return {
       value: { bloom: body.subarray(4, bloomEnd), blocks },
-      bytes: 2 * sealed.length + blocks.length * 80,
+      bytes: 2 * sealed.length - bloomEnd + blocks.length * 80,
     };
   });
 }

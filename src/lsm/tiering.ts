@@ -35,13 +35,13 @@ export function unfinished(runs: readonly Run[]): { job?: Job; newer: readonly R
   return { newer: runs };
 }
 
-function similarRuns(runs: readonly Run[]): readonly Run[] | undefined {
-  for (let start = 0; start + TIER_RUNS <= runs.length; start++) {
+function similarRuns(runs: readonly Run[], tierRuns: number): readonly Run[] | undefined {
+  for (let start = 0; start + tierRuns <= runs.length; start++) {
     let largest = Math.max(SMALL_RUN_BYTES, (runs[start] as Run).bytes);
     let end = start + 1;
     for (let run = runs[end]; run && run.bytes <= 2 * largest; run = runs[++end])
       largest = Math.max(largest, run.bytes);
-    if (end - start >= TIER_RUNS) return runs.slice(start, end);
+    if (end - start >= tierRuns) return runs.slice(start, end);
   }
   return undefined;
 }
@@ -53,9 +53,10 @@ function cheapestNeighbours(runs: readonly Run[]): readonly Run[] | undefined {
 }
 
 /** The merge that sizes call for. New small runs go before a long merge, so that it does not stall writers. */
-export function planBySize(runs: readonly Run[]): Job | undefined {
+export function planBySize(runs: readonly Run[], tierRuns: number = TIER_RUNS): Job | undefined {
   const { job, newer } = unfinished(runs);
   const chosen =
-    similarRuns(newer) ?? (!job && runs.length > CROWDED_RUNS ? cheapestNeighbours(runs) : undefined);
+    similarRuns(newer, tierRuns) ??
+    (!job && runs.length > CROWDED_RUNS ? cheapestNeighbours(runs) : undefined);
   return chosen ? jobOf(chosen) : job;
 }

@@ -12,6 +12,8 @@ import { hidesAllOf, reaches } from "./ranges.ts";
 import { stateOf } from "./state.ts";
 import { summarizer, summaryOf } from "./summary.ts";
 
+/** Filters spare a point read most runs, so more of them cost less here than more rewrites. */
+const TIER_RUNS = 8;
 /** Dead values wait this long, so that one rewrite takes many. */
 const SHED_DELAY_MS = 60_000;
 const DEAD_SHARE = 1 / 4;
@@ -38,7 +40,7 @@ function numbersThrough(snapshot: Snapshot): number {
 
 function policyOf({ snapshot, now }: CompactionContext): MergePolicy {
   const merge = merger(stateOf(snapshot).spans, now, numbersThrough(snapshot));
-  return { merge: () => merge, summarize: summarizer(now) };
+  return { merge: () => merge, summarize: summarizer(now), tierRuns: TIER_RUNS };
 }
 
 /** When enough of a file has expired. */
@@ -91,7 +93,7 @@ async function shed(context: CompactionContext, policy: MergePolicy): Promise<Ed
   return remove.length > 0 ? { add, remove } : null;
 }
 
-const bySize = sizeTiered();
+const bySize = sizeTiered({ tierRuns: TIER_RUNS });
 
 export const compaction: Compaction = {
   dueAt: (snapshot) => earliest(bySize.dueAt(snapshot), shedding(snapshot, null)[0]?.at),

@@ -159,14 +159,14 @@ test("a merge that gives NOTHING leaves no tombstone, even above older runs", as
 });
 
 /** Merges runs of these sizes as they come. Returns the most runs at rest, and how often a byte was written. */
-function tier(sizes) {
+function tier(sizes, tierRuns?) {
   let runs = [];
   let most = 0;
   let written = 0;
   for (const [at, bytes] of sizes.entries()) {
     runs = [{ id: [at, at, 0], bytes }, ...runs];
     written += bytes;
-    for (let job = planBySize(runs); job; job = planBySize(runs)) {
+    for (let job = planBySize(runs, tierRuns); job; job = planBySize(runs, tierRuns)) {
       const { inputs, output } = job;
       const first = runs.indexOf(inputs[0]);
       expect(inputs.length > 1 && inputs.every((run, place) => run === runs[first + place])).toBe(true);
@@ -185,11 +185,17 @@ test("tiering merges only neighbours, and comes to rest short of holding writers
     { maxLength: 600, size: "max" },
   );
   fc.assert(
-    fc.property(sizes, (flushes) => tier(flushes).most < MAX_RUNS),
+    fc.property(sizes, fc.constantFrom(6, 8), (flushes, tierRuns) => tier(flushes, tierRuns).most < MAX_RUNS),
     SEED,
   );
 });
 
 test("of a thousand equal flushes, tiering writes a byte at most four times", () => {
   expect(tier(Array(1000).fill(4_000_000)).amplification).toBeLessThanOrEqual(4);
+});
+
+test("wider tiers write a byte fewer times", () => {
+  const flushes = Array(300).fill(4_000_000);
+  expect(tier(flushes).amplification).toBeGreaterThan(3);
+  expect(tier(flushes, 8).amplification).toBeLessThan(3);
 });
