@@ -1,0 +1,67 @@
+import type { Edit } from "../../manifest/attempt.ts";
+import type { Compaction, CompactionContext } from "../../manifest/compaction.ts";
+import type { Snapshot } from "../../manifest/snapshot.ts";
+import type { Chunk } from "./chunk.ts";
+import { BULK_BYTES, type LogFile, readChunks, writeChunks } from "./files.ts";
+import { isCrowded, nextMerge } from "./merging.ts";
+import { dropTimes, entriesOf, hashesOf, type Sequence, trimAt, trimmed } from "./retention.ts";
+import type { LogSettings } from "./settings.ts";
+
+type Context = CompactionContext<LogSettings>;
+
+function sequencesOf(snapshot: Snapshot<LogSettings>): Sequence[] {
+  return [entriesOf(snapshot), hashesOf(snapshot)].filter(({ files }) => files.length > 0);
+}
+
+function droppable(sequence: Sequence, now: number): LogFile[] {
+  const kept = dropTimes(sequence).findIndex((at) => at > now);
+  return sequence.files.slice(0, kept === -1 ? undefined : kept);
+}
+
+/** Puts one file in the place of `inputs`. */
+async function replace(
+  context: Context,
+  { kind }: Sequence,
+  inputs: readonly LogFile[],
+  keep: (chunks: AsyncIterable<Chunk>) => AsyncIterable<Chunk> = (chunks) => chunks,
+): Promise<Edit> {
+  const chunks = keep(readChunks(context.snapshot, inputs, 1, BULK_BYTES));
+  return { add: await writeChunks(context, kind, chunks, Number.POSITIVE_INFINITY), remove: [...inputs] };
+}
+
+async function step(context: Context): Promise<Edit | null> {
+  const { snapshot, now, forceThrough } = context;
+  const sequences = sequencesOf(snapshot);
+  const remove = sequences.flatMap((sequence) => droppable(sequence, now));
+  if (remove.length > 0) return { remove };
+  // A kind that holds writers back goes first.
+  for (const sequence of sequences.sort((a, b) => Number(isCrowded(b)) - Number(isCrowded(a)))) {
+    const oldest = sequence.files[0] as LogFile;
+    const { kind, from, minEpoch } = oldest.meta;
+    const sheds = kind === "entries" && from < sequence.start && minEpoch <= (forceThrough ?? 0);
+    if (sheds || trimAt(sequence) <= now)
+      return replace(context, sequence, [oldest], (chunks) => trimmed(sequence, chunks, now));
+    const inputs = nextMerge(sequence, forceThrough);
+    if (inputs) return replace(context, sequence, inputs);
+  }
+  return null;
+}
+
+/** Every write asks. */
+const behind = new WeakMap<Snapshot, boolean>();
+
+export const compaction: Compaction<LogSettings> = {
+  dueAt(snapshot) {
+    const times = sequencesOf(snapshot).map((sequence) =>
+      nextMerge(sequence, null) ? 0 : Math.min(dropTimes(sequence)[0] as number, trimAt(sequence)),
+    );
+    const at = Math.min(...times);
+    return Number.isFinite(at) ? at : null;
+  },
+  step,
+  isBehind(snapshot) {
+    const crowded = behind.get(snapshot) ?? sequencesOf(snapshot).some(isCrowded);
+    behind.set(snapshot, crowded);
+    return crowded;
+  },
+};

@@ -1,0 +1,85 @@
+// What is dropped from the front of a log, and when.
+import type { Snapshot } from "../../manifest/snapshot.ts";
+import { type Chunk, chunkFrom, type Kind, recordEnds, textBytesOf } from "./chunk.ts";
+import type { LogFile } from "./files.ts";
+import { layoutOf } from "./layout.ts";
+import type { LogSettings } from "./settings.ts";
+
+const NEVER = Number.POSITIVE_INFINITY;
+
+/** How far past its retention a log may run, so that files are dropped whole instead of being rewritten. */
+export const SLACK = 0.25;
+
+/** The files of one kind, and what must be kept of them. */
+export interface Sequence {
+  kind: Kind;
+  files: readonly LogFile[];
+  /** Nothing below this offset is needed. */
+  start: number;
+  keepMs: number;
+  keepBytes: number;
+}
+
+export function entriesOf(snapshot: Snapshot<LogSettings>): Sequence {
+  const { entries: files, start } = layoutOf(snapshot);
+  const { retentionSeconds = NEVER, retentionBytes = NEVER } = snapshot.settings;
+  return { kind: "entries", files, start, keepMs: retentionSeconds * 1000, keepBytes: retentionBytes };
+}
+
+/** Hashes have files of their own, so that deduplication outlasts the entries. */
+export function hashesOf(snapshot: Snapshot<LogSettings>): Sequence {
+  const { hashes: files, end } = layoutOf(snapshot);
+  const { dedupeWindowSeconds, dedupeMaxEntries } = snapshot.settings;
+  const start = dedupeWindowSeconds === 0 ? end : Math.max(1, end - dedupeMaxEntries);
+  return { kind: "hashes", files, start, keepMs: dedupeWindowSeconds * 1000, keepBytes: NEVER };
+}
+
+function totalBytes({ files }: Sequence): number {
+  return files.reduce((sum, { meta }) => sum + meta.textBytes, 0);
+}
+
+/** For each file, when it can go whole once those before it have. Infinity is never. */
+export function dropTimes(sequence: Sequence): number[] {
+  const { files, start, keepMs, keepBytes } = sequence;
+  let laterBytes = totalBytes(sequence);
+  return files.map(({ meta }) => {
+    laterBytes -= meta.textBytes;
+    return meta.to <= start || laterBytes >= keepBytes ? 0 : meta.latestAt + keepMs;
+  });
+}
+
+/** When the oldest file must be rewritten, since it is too large or spans too long to wait for its drop. */
+export function trimAt(sequence: Sequence): number {
+  const { files, keepMs, keepBytes } = sequence;
+  const meta = files[0]?.meta;
+  if (meta === undefined) return NEVER;
+  if (totalBytes(sequence) - meta.headBytes >= keepBytes * (1 + SLACK)) return 0;
+  return meta.firstAt + keepMs * (1 + SLACK);
+}
+
+/** What must be kept at `now` of `chunks`, which are all those of the oldest file. */
+export async function* trimmed(
+  sequence: Sequence,
+  chunks: AsyncIterable<Chunk>,
+  now: number,
+): AsyncGenerator<Chunk> {
+  const { kind, start, keepMs, keepBytes } = sequence;
+  let spareBytes = totalBytes(sequence) - keepBytes;
+  let keeping = false;
+  for await (const chunk of chunks) {
+    if (keeping) {
+      yield chunk;
+      continue;
+    }
+    if (chunk.to <= start || chunk.at + keepMs <= now || textBytesOf(chunk) <= spareBytes) {
+      spareBytes -= textBytesOf(chunk);
+      continue;
+    }
+    keeping = true;
+    if (kind === "hashes") yield chunk;
+    else {
+      const spare = recordEnds(chunk.body).findIndex((end, index) => end - (index + 1) > spareBytes);
+      yield chunkFrom(chunk, Math.max(start, chunk.from + spare));
+    }
+  }
+}
