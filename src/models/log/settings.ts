@@ -19,5 +19,5 @@ export const SETTINGS = {
   retentionSeconds: between(1, 36_500 * DAY_SECONDS).optional(),
   retentionBytes: between(1, 2 ** 50).optional(),
   dedupeWindowSeconds: between(0, 30 * DAY_SECONDS).default(0),
-  dedupeMaxEntries: between(1, 500_000).default(100_000),
+  dedupeMaxEntries: between(1, 250_000).default(100_000),
 };

@@ -76,7 +76,7 @@ test.for([
   ["retentionSeconds", 0],
   ["retentionBytes", "1GB"],
   ["dedupeWindowSeconds", -1],
-  ["dedupeMaxEntries", 500_001],
+  ["dedupeMaxEntries", 250_001],
 ])("the setting %s refuses %s, and gives its range", async ([field, value]) => {
   const problem = await (await newLog()).problem("PUT", "", { [field]: value });
   expect(problem).toMatchObject({ status: 400, field, detail: expect.stringMatching(/from \d+ to \d+/) });
