@@ -1,0 +1,90 @@
+import { z } from "zod";
+import type { JsonObject } from "../../base/api.ts";
+import { MillraceError, messageOf } from "../../base/errors.ts";
+import type { JsonText } from "../../base/json-text.ts";
+import { flag, wholeNumber } from "../../base/parameters.ts";
+import { defineRead } from "../../coordinator/model.ts";
+import type { VectorView } from "./delta.ts";
+import { FilterError, parseFilter, type VectorFilter } from "./filter.ts";
+import { scoreOf } from "./metric.ts";
+import { NOT_FLOAT32, vectorValues } from "./record.ts";
+import { search } from "./search.ts";
+import { showValues } from "./stored.ts";
+
+const MAX_TOP_K = 1000;
+const MAX_TOP_K_WITH_VALUES = 100;
+
+export interface VectorMatch {
+  id: string;
+  /** Cosine similarity, where higher is nearer; or Euclidean distance or negated dot product, where lower is. */
+  score: number;
+  metadata?: JsonObject;
+  values?: number[];
+}
+
+export interface VectorMatches {
+  /** Nearest first. */
+  matches: VectorMatch[];
+  vectorsRead: number;
+  /** No vector that could have matched was left unread. */
+  exact: boolean;
+}
+
+/** A command line gives a list or an object as JSON text. */
+function fromText(value: unknown, context: z.RefinementCtx): unknown {
+  if (typeof value !== "string") return value;
+  try {
+    return JSON.parse(value);
+  } catch (error) {
+    context.addIssue({ code: "custom", message: `is not JSON: ${messageOf(error)}` });
+    return z.NEVER;
+  }
+}
+
+const vector = (z.unknown() as z.ZodType<unknown, number[] | string>)
+  .meta({ type: "array", items: { type: "number" } })
+  .transform(fromText)
+  .pipe(vectorValues as z.ZodType<number[]>)
+  .transform((values, context) => {
+    const rounded = Float32Array.from(values);
+    const at = rounded.findIndex((value) => !Number.isFinite(value));
+    if (at !== -1) context.addIssue({ code: "custom", path: [at], message: NOT_FLOAT32 });
+    return rounded;
+  });
+
+const filter = (z.unknown() as z.ZodType<unknown, VectorFilter | string | null>)
+  .meta({ type: "object" })
+  .transform(fromText)
+  .transform((value, context) => {
+    try {
+      return value === null ? undefined : parseFilter(value);
+    } catch (error) {
+      if (!(error instanceof FilterError)) throw error;
+      context.addIssue({ code: "custom", path: error.at, message: error.message });
+      return z.NEVER;
+    }
+  });
+
+export const query = defineRead({
+  query: {
+    vector,
+    topK: wholeNumber(1, MAX_TOP_K).default(10),
+    filter: filter.optional(),
+    exact: flag.default(false),
+    probes: wholeNumber(1).optional(),
+    returnValues: flag.default(false),
+  },
+  async run(view: VectorView, given): Promise<JsonText<VectorMatches>> {
+    if (given.returnValues && given.topK > MAX_TOP_K_WITH_VALUES) {
+      const detail = `parameter "topK": is at most ${MAX_TOP_K_WITH_VALUES} with returnValues`;
+      throw new MillraceError("invalid_request", detail, { field: "topK" });
+    }
+    const { best, vectorsRead, exact } = await search(view, given);
+    const matches = best.map(({ id, distance, metadata, stored }) => {
+      const rest = `${metadata && `,"metadata":${metadata}`}${stored ? `,"values":${showValues(stored)}` : ""}`;
+      return `{"id":${JSON.stringify(id)},"score":${scoreOf(distance, view.settings.metric)}${rest}}`;
+    });
+    return `{"matches":[${matches.join()}],"vectorsRead":${vectorsRead},"exact":${exact}}`;
+  },
+  json: (text): JsonText<VectorMatches> => text,
+});

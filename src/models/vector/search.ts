@@ -1,0 +1,176 @@
+import { MillraceError } from "../../base/errors.ts";
+import { KiB, MiB } from "../../base/limits.ts";
+import { Serial } from "../../base/serial.ts";
+import { type Entry, lastWriteWins } from "../../lsm/entry.ts";
+import { foldVersions, mergeSources } from "../../lsm/merge.ts";
+import { runsOf } from "../../lsm/runs.ts";
+import { SortedView } from "../../lsm/sorted-view.ts";
+import type { Snapshot } from "../../manifest/snapshot.ts";
+import { type Cell, indexOf, loadCentroids, rowsOf, segmentsOf, vectorCount } from "./cells.ts";
+import { type VectorView, writtenDimensions } from "./delta.ts";
+import { postingsOf, RECORDS, recordKey } from "./keys.ts";
+import { centroidDistanceFrom } from "./metric.ts";
+import { type Candidate, type Query, Ranking } from "./ranking.ts";
+
+/** What decoding and scoring an entry costs, beside its own bytes, in the bytes of `maxQueryBytes`. */
+const ENTRY_COST_BYTES = 256;
+const MAX_PROBE_CALLS = 3000;
+/** A store this small is read through the cache. A larger one would only churn it. */
+const CACHED_STORE_BYTES = 8 * MiB;
+const READ_AHEAD_BYTES = 6 * MiB;
+const CELLS_AT_ONCE = 4;
+/** Under a filter the best matches lie further out, so cells are read until this many times `topK` pass. */
+const CANDIDATES_PER_MATCH = 22;
+
+export interface Found {
+  best: Candidate[];
+  vectorsRead: number;
+  exact: boolean;
+}
+
+/** Each scan of a large store holds megabytes, so those on one of a Coordinator's snapshots take turns. */
+const scans = new WeakMap<Snapshot, Serial>();
+
+class Search {
+  readonly #view: VectorView;
+  readonly #query: Query;
+  readonly #isSmall: boolean;
+  readonly #count: number;
+  #vectorsRead = 0;
+  #spentBytes = 0;
+
+  constructor(view: VectorView, query: Query) {
+    this.#view = view;
+    this.#query = query;
+    this.#isSmall = view.snapshot.files.reduce((sum, { bytes }) => sum + bytes, 0) <= CACHED_STORE_BYTES;
+    this.#count = vectorCount(indexOf(view.snapshot));
+  }
+
+  async run(): Promise<Found> {
+    const { snapshot, settings } = this.#view;
+    const indexed = this.#count >= settings.exactBelow && indexOf(snapshot).cells.length > 1;
+    const found = indexed && !this.#query.exact ? await this.#probe() : undefined;
+    if (found) return found;
+    if (!this.#canScan()) throw this.#overBudget();
+    if (this.#isSmall) return this.#scan();
+    const turns = scans.get(snapshot) ?? new Serial();
+    scans.set(snapshot, turns);
+    return turns.run(() => this.#scan());
+  }
+
+  async #scan(): Promise<Found> {
+    const ranking = this.#ranking();
+    const share = Math.min(MiB, Math.ceil(READ_AHEAD_BYTES / runsOf(this.#view.snapshot.files).length));
+    const range = { ...RECORDS, bulkBytes: this.#isSmall ? undefined : share };
+    for await (const batch of new SortedView(this.#view).scanVersions(range)) {
+      for (const { value } of this.#charge(batch)) ranking.offer(value);
+      if (this.#isSpent()) throw this.#overBudget();
+    }
+    return { best: ranking.best, vectorsRead: this.#vectorsRead, exact: true };
+  }
+
+  /** Reads what is not flushed, then the nearest cells. Undefined if a scan would serve better. */
+  async #probe(): Promise<Found | undefined> {
+    const { snapshot, deltas, epoch } = this.#view;
+    const { cells, draining } = indexOf(snapshot);
+    const { topK, probes = Math.ceil(1.5 * Math.sqrt(cells.length)) } = this.#query;
+    const ranking = this.#ranking();
+    const unflushed = deltas.toReversed().map(({ memtable }) => memtable.scan(RECORDS, epoch));
+    for await (const batch of mergeSources(unflushed))
+      for (const { value } of this.#charge(batch)) ranking.offer(value);
+    const before = { passed: ranking.passed, read: this.#vectorsRead };
+
+    let calls = 0;
+    const read: Snapshot["read"] = (file, range) => {
+      calls++;
+      return snapshot.read(file, range);
+    };
+    const stored = new SortedView({ snapshot: { ...snapshot, read }, deltas: [], epoch });
+    const isStale = (id: string): boolean =>
+      deltas.some(({ memtable }) => memtable.versions(recordKey(id), epoch).length > 0);
+    const readCell = async (cell: Cell): Promise<void> => {
+      const range = { ...postingsOf(cell), bulkBytes: this.#isSmall ? undefined : 256 * KiB };
+      for await (const batch of stored.scanVersions(range)) {
+        for (const { value } of this.#charge(batch)) ranking.offer(value, isStale);
+        if (this.#isSpent()) return;
+      }
+    };
+
+    // A draining cell has no centroid, so it may hold the nearest vector of all.
+    const order = [...draining, ...(await this.#nearestCells())];
+    const least = draining.length + probes;
+    let next = 0;
+    while (next < order.length && !this.#isSpent()) {
+      const enough =
+        ranking.passed - before.passed >= CANDIDATES_PER_MATCH * topK && ranking.best.length === topK;
+      if (next >= least && enough) break;
+      const tooFar = next >= least && this.#vectorsRead - before.read > this.#count / 3;
+      if ((tooFar || calls >= MAX_PROBE_CALLS) && this.#canScan()) return undefined;
+      if (calls >= MAX_PROBE_CALLS) break;
+      const wave = order.slice(
+        next,
+        next + Math.min(CELLS_AT_ONCE, next < least ? least - next : CELLS_AT_ONCE),
+      );
+      next += wave.length;
+      await Promise.all(wave.map(readCell));
+    }
+    const exact = next === order.length && !this.#isSpent();
+    // Too few matches would say that there are no more.
+    if (!exact && ranking.best.length < topK) throw this.#overBudget();
+    return { best: ranking.best, vectorsRead: this.#vectorsRead, exact };
+  }
+
+  async #nearestCells(): Promise<Cell[]> {
+    const { snapshot, settings } = this.#view;
+    const { vector } = this.#query;
+    const centroids = rowsOf(await loadCentroids(snapshot, vector.length), vector.length);
+    const distanceOf = centroidDistanceFrom(vector, settings.metric);
+    return indexOf(snapshot)
+      .cells.map((cell, at) => ({ cell, distance: distanceOf(centroids[at] as Float32Array) }))
+      .filter(({ cell }) => cell.count > 0)
+      .sort((a, b) => a.distance - b.distance)
+      .map(({ cell }) => cell);
+  }
+
+  #ranking(): Ranking {
+    return new Ranking(this.#query, this.#view.settings.metric, segmentsOf(this.#view.snapshot));
+  }
+
+  /** Counts a batch of versions, dead ones too, and returns the live ones. */
+  #charge(batch: readonly Entry[]): Entry[] {
+    for (const { value } of batch) {
+      this.#spentBytes += value.length + ENTRY_COST_BYTES;
+      if (value.length > 0) this.#vectorsRead++;
+    }
+    return foldVersions(batch, lastWriteWins, true);
+  }
+
+  #isSpent(): boolean {
+    return this.#spentBytes > this.#view.settings.maxQueryBytes;
+  }
+
+  /** By the least that a scan can cost, so that a hopeless one is refused before it reads anything. */
+  #canScan(): boolean {
+    const leastBytes = this.#count * (4 * this.#query.vector.length + ENTRY_COST_BYTES);
+    return this.#spentBytes + leastBytes <= this.#view.settings.maxQueryBytes;
+  }
+
+  #overBudget(): MillraceError {
+    const limits = `maxQueryBytes (${this.#view.settings.maxQueryBytes}) or ${MAX_PROBE_CALLS} reads of cells`;
+    const remedy = this.#query.exact ? 'leave out "exact"' : "widen the filter, lower topK";
+    return new MillraceError(
+      "limit_exceeded",
+      `this query needs more than ${limits} allow; ${remedy} or raise maxQueryBytes`,
+    );
+  }
+}
+
+export async function search(view: VectorView, query: Query): Promise<Found> {
+  const dimensions = writtenDimensions(view) ?? view.settings.dimensions;
+  if (dimensions === undefined) return { best: [], vectorsRead: 0, exact: true };
+  if (query.vector.length !== dimensions) {
+    const detail = `parameter "vector": has ${query.vector.length} dimensions, but the store has ${dimensions}`;
+    throw new MillraceError("invalid_request", detail, { field: "vector" });
+  }
+  return new Search(view, query).run();
+}

@@ -1,0 +1,37 @@
+import { z } from "zod";
+
+export const MAX_DIMENSIONS = 4096;
+/** A flush compares each of its vectors with every centroid, within one request's CPU time. */
+const MAX_CENTROIDS = 2048;
+/** 4 MiB of centroids, which the shared cache can hold. */
+const MAX_CENTROID_VALUES = 2 ** 20;
+
+const METRICS = ["cosine", "euclidean", "dot-product"] as const;
+export type VectorMetric = (typeof METRICS)[number];
+
+export interface VectorSettings {
+  metric: VectorMetric;
+  dimensions: number | undefined;
+  exactBelow: number;
+  splitAbove: number;
+  maxCentroids: number;
+  maxQueryBytes: number;
+}
+
+function between(min: number, max: number): z.ZodInt {
+  const error = `must be a whole number from ${min} to ${max}`;
+  return z.int({ error }).min(min, { error }).max(max, { error });
+}
+
+export const SETTINGS: { [Name in keyof VectorSettings]: z.ZodType<VectorSettings[Name]> } = {
+  metric: z.enum(METRICS, { error: `must be one of: ${METRICS.join(", ")}` }).default("cosine"),
+  dimensions: between(1, MAX_DIMENSIONS).optional(),
+  exactBelow: between(0, 1_000_000).default(8192),
+  splitAbove: between(2, 100_000).default(256),
+  maxCentroids: between(1, MAX_CENTROIDS).default(MAX_CENTROIDS),
+  maxQueryBytes: between(1024, 2 ** 30).default(2 ** 29),
+};
+
+export function centroidLimit({ maxCentroids }: VectorSettings, dimensions: number): number {
+  return Math.min(maxCentroids, Math.floor(MAX_CENTROID_VALUES / dimensions));
+}
