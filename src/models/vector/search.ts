@@ -1,10 +1,9 @@
 import { MillraceError } from "../../base/errors.ts";
 import { KiB, MiB } from "../../base/limits.ts";
 import { Serial } from "../../base/serial.ts";
-import { type Entry, lastWriteWins } from "../../lsm/entry.ts";
-import { foldVersions, mergeSources } from "../../lsm/merge.ts";
-import { runsOf } from "../../lsm/runs.ts";
-import { SortedView } from "../../lsm/sorted-view.ts";
+import { type Entry, type KeyRange, lastWriteWins } from "../../lsm/entry.ts";
+import { foldVersions, mergeSources, type Source } from "../../lsm/merge.ts";
+import { runsOf, scanRun } from "../../lsm/runs.ts";
 import type { Snapshot } from "../../manifest/snapshot.ts";
 import { type Cell, indexOf, loadCentroids, rowsOf, segmentsOf, vectorCount } from "./cells.ts";
 import { type VectorView, writtenDimensions } from "./delta.ts";
@@ -15,8 +14,8 @@ import { type Candidate, type Query, Ranking } from "./ranking.ts";
 /** What decoding and scoring an entry costs, beside its own bytes, in the bytes of `maxQueryBytes`. */
 const ENTRY_COST_BYTES = 256;
 const MAX_PROBE_CALLS = 3000;
-/** A store this small is read through the cache. A larger one would only churn it. */
-const CACHED_STORE_BYTES = 8 * MiB;
+const CACHED_BYTES = 6 * MiB;
+const CELL_READ_BYTES = 256 * KiB;
 const READ_AHEAD_BYTES = 6 * MiB;
 const CELLS_AT_ONCE = 4;
 /** Under a filter the best matches lie further out, so cells are read until this many times `topK` pass. */
@@ -31,10 +30,19 @@ export interface Found {
 /** Each scan of a large store holds megabytes, so those on one of a Coordinator's snapshots take turns. */
 const scans = new WeakMap<Snapshot, Serial>();
 
+/** The newest runs, which are the small ones, are read through the cache. The rest would only churn it. */
+function scanRuns(snapshot: Snapshot, range: KeyRange, bulkBytes: number): AsyncGenerator<Entry[]> {
+  let bytes = 0;
+  const sources = runsOf(snapshot.files).map((run) => {
+    bytes += run.bytes;
+    return scanRun(snapshot, run, bytes > CACHED_BYTES ? { ...range, bulkBytes } : range);
+  });
+  return mergeSources(sources);
+}
+
 class Search {
   readonly #view: VectorView;
   readonly #query: Query;
-  readonly #isSmall: boolean;
   readonly #count: number;
   #vectorsRead = 0;
   #spentBytes = 0;
@@ -42,7 +50,6 @@ class Search {
   constructor(view: VectorView, query: Query) {
     this.#view = view;
     this.#query = query;
-    this.#isSmall = view.snapshot.files.reduce((sum, { bytes }) => sum + bytes, 0) <= CACHED_STORE_BYTES;
     this.#count = vectorCount(indexOf(view.snapshot));
   }
 
@@ -52,7 +59,7 @@ class Search {
     const found = indexed && !this.#query.exact ? await this.#probe() : undefined;
     if (found) return found;
     if (!this.#canScan()) throw this.#overBudget();
-    if (this.#isSmall) return this.#scan();
+    if (snapshot.files.reduce((sum, { bytes }) => sum + bytes, 0) <= CACHED_BYTES) return this.#scan();
     const turns = scans.get(snapshot) ?? new Serial();
     scans.set(snapshot, turns);
     return turns.run(() => this.#scan());
@@ -61,8 +68,8 @@ class Search {
   async #scan(): Promise<Found> {
     const ranking = this.#ranking();
     const share = Math.min(MiB, Math.ceil(READ_AHEAD_BYTES / runsOf(this.#view.snapshot.files).length));
-    const range = { ...RECORDS, bulkBytes: this.#isSmall ? undefined : share };
-    for await (const batch of new SortedView(this.#view).scanVersions(range)) {
+    const sources = [...this.#unflushed(), scanRuns(this.#view.snapshot, RECORDS, share)];
+    for await (const batch of mergeSources(sources)) {
       for (const { value } of this.#charge(batch)) ranking.offer(value);
       if (this.#isSpent()) throw this.#overBudget();
     }
@@ -75,8 +82,7 @@ class Search {
     const { cells, draining } = indexOf(snapshot);
     const { topK, probes = Math.ceil(1.5 * Math.sqrt(cells.length)) } = this.#query;
     const ranking = this.#ranking();
-    const unflushed = deltas.toReversed().map(({ memtable }) => memtable.scan(RECORDS, epoch));
-    for await (const batch of mergeSources(unflushed))
+    for await (const batch of mergeSources(this.#unflushed()))
       for (const { value } of this.#charge(batch)) ranking.offer(value);
     const before = { passed: ranking.passed, read: this.#vectorsRead };
 
@@ -85,12 +91,10 @@ class Search {
       calls++;
       return snapshot.read(file, range);
     };
-    const stored = new SortedView({ snapshot: { ...snapshot, read }, deltas: [], epoch });
     const isStale = (id: string): boolean =>
       deltas.some(({ memtable }) => memtable.versions(recordKey(id), epoch).length > 0);
     const readCell = async (cell: Cell): Promise<void> => {
-      const range = { ...postingsOf(cell), bulkBytes: this.#isSmall ? undefined : 256 * KiB };
-      for await (const batch of stored.scanVersions(range)) {
+      for await (const batch of scanRuns({ ...snapshot, read }, postingsOf(cell), CELL_READ_BYTES)) {
         for (const { value } of this.#charge(batch)) ranking.offer(value, isStale);
         if (this.#isSpent()) return;
       }
@@ -130,6 +134,11 @@ class Search {
       .filter(({ cell }) => cell.count > 0)
       .sort((a, b) => a.distance - b.distance)
       .map(({ cell }) => cell);
+  }
+
+  #unflushed(): Source[] {
+    const { deltas, epoch } = this.#view;
+    return deltas.toReversed().map(({ memtable }) => memtable.scan(RECORDS, epoch));
   }
 
   #ranking(): Ranking {
