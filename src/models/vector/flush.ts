@@ -2,7 +2,7 @@
 // manifest, as do both halves of a move, so every snapshot holds each live vector in exactly one cell.
 import { NO_BYTES } from "../../base/bytes.ts";
 import { assert } from "../../base/errors.ts";
-import { KiB, MiB } from "../../base/limits.ts";
+import { KiB } from "../../base/limits.ts";
 import type { FlushContext } from "../../coordinator/model.ts";
 import { flushMemtable } from "../../lsm/compaction.ts";
 import { DELETE, ENTRY_OVERHEAD_BYTES, type Entry, type Key, lastWriteWins, PUT } from "../../lsm/entry.ts";
@@ -31,8 +31,6 @@ import { toIndexSpace } from "./metric.ts";
 import { centroidLimit, type VectorSettings } from "./settings.ts";
 import { idOf, valuesReader } from "./stored.ts";
 
-/** The memory that one flush gives to moving vectors out of split cells. */
-export const MOVE_BYTES = 10 * MiB;
 /** A move is a tombstone, a posting and a location. */
 export const MOVE_OVERHEAD_BYTES = 3 * ENTRY_OVERHEAD_BYTES;
 
@@ -125,21 +123,21 @@ class Placement {
     }
   }
 
-  /** Moves postings from the split cells to whichever cells are now nearest, as far as `MOVE_BYTES` goes. */
-  async drain(): Promise<void> {
+  /** Moves postings from the split cells to whichever cells are now nearest, as far as `maxBytes` goes. */
+  async drain(maxBytes: number): Promise<void> {
     const { draining } = this.#index;
     let bytes = 0;
     for (let cell = draining[0]; cell; cell = draining[0]) {
       for await (const batch of scanCell(this.#snapshot, cell)) {
-        for (const { key, value } of foldVersions(batch, lastWriteWins, true)) {
-          if (this.#removed.has(key)) continue;
+        for (const { key, kind, value } of foldVersions(batch, lastWriteWins, false)) {
+          if (bytes >= maxBytes) return;
+          bytes += value.length + MOVE_OVERHEAD_BYTES;
+          cell.from = internalIdOf(key) + 1;
+          if (kind === DELETE || this.#removed.has(key)) continue;
           this.#remove(key);
           // A copy, so that a few live postings do not keep whole blocks in memory.
           this.#place(locationKey(recordKey(idOf(value))), internalIdOf(key), value.slice());
         }
-        cell.from = internalIdOf((batch.at(-1) as Entry).key) + 1;
-        for (const { value } of batch) bytes += value.length + MOVE_OVERHEAD_BYTES;
-        if (bytes >= MOVE_BYTES) return;
       }
       assert(cell.count === 0, `cell ${cell.id} is empty once it has drained`);
       draining.shift();
@@ -175,7 +173,7 @@ export async function flush(delta: VectorDelta, context: FlushContext<VectorSett
     centroids = applySplits(index, centroids, delta.splits, centroidLimit(settings, dimensions));
   const placement = new Placement(context, index, centroids);
   await placement.write(records);
-  await placement.drain();
+  await placement.drain(settings.moveBytes);
   // Only beside users' writes. Splits alone then only ever add cells, up to the limit, and so must end.
   if (records.length > 0 && index.draining.length === 0) centroids = dropEmptyCells(index, centroids);
 

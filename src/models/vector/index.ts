@@ -92,7 +92,7 @@ export const vector = defineModel({
   codec,
   settings: SETTINGS,
   // Every query reads all that is buffered, and a flush needs room for the vectors that it moves.
-  defaults: { maxBufferBytes: 16 * MiB },
+  defaults: { flushBytes: 4 * MiB, maxBufferBytes: 16 * MiB },
   checkSettings,
   loadImage: async (snapshot: Snapshot<VectorSettings>) => indexOf(snapshot).dimensions,
   openDelta: (dimensions: number | null, settings: VectorSettings) => new VectorDelta(dimensions, settings),

@@ -24,8 +24,8 @@ export interface Candidate {
 /** The nearest `topK` of the vectors that it is offered, and of equally near ones the lowest ids. */
 export class Ranking {
   readonly best: Candidate[] = [];
-  /** How many passed the filter and were current. */
-  passed = 0;
+  /** Counts down to 0 with each vector that passes the filter. */
+  wanted = 0;
   readonly #query: Query;
   readonly #valuesOf: (stored: Uint8Array) => Float32Array;
   readonly #distanceOf: (values: Float32Array) => number;
@@ -41,21 +41,18 @@ export class Ranking {
   offer(stored: Uint8Array, isStale?: (id: string) => boolean): void {
     const { best } = this;
     const { filter, topK, returnValues } = this.#query;
-    const values = this.#valuesOf(stored);
+    const distance = this.#distanceOf(this.#valuesOf(stored));
+    const isFar = distance > (best[topK - 1]?.distance ?? Number.POSITIVE_INFINITY);
+    if (isFar && this.wanted === 0) return;
     if (filter && !passes(filter, JSON.parse(metadataOf(stored) || "{}"))) return;
-    const distance = this.#distanceOf(values);
-    this.passed++;
-    if (distance > (best[topK - 1]?.distance ?? Number.POSITIVE_INFINITY)) return;
+    if (this.wanted > 0) this.wanted--;
+    if (isFar) return;
     const id = idOf(stored);
     const at = firstIndex(
       best,
       (one) => one.distance > distance || (one.distance === distance && one.id > id),
     );
-    if (at === topK) return;
-    if (isStale?.(id)) {
-      this.passed--;
-      return;
-    }
+    if (at === topK || isStale?.(id)) return;
     const kept = returnValues ? stored.slice() : undefined;
     best.splice(at, 0, { id, distance, metadata: metadataOf(stored), stored: kept });
     if (best.length > topK) best.pop();

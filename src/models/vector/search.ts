@@ -46,6 +46,7 @@ class Search {
   readonly #count: number;
   #vectorsRead = 0;
   #spentBytes = 0;
+  #calls = 0;
 
   constructor(view: VectorView, query: Query) {
     this.#view = view;
@@ -78,50 +79,50 @@ class Search {
 
   /** Reads what is not flushed, then the nearest cells. Undefined if a scan would serve better. */
   async #probe(): Promise<Found | undefined> {
-    const { snapshot, deltas, epoch } = this.#view;
-    const { cells, draining } = indexOf(snapshot);
+    const { cells, draining } = indexOf(this.#view.snapshot);
     const { topK, probes = Math.ceil(1.5 * Math.sqrt(cells.length)) } = this.#query;
     const ranking = this.#ranking();
     for await (const batch of mergeSources(this.#unflushed()))
       for (const { value } of this.#charge(batch)) ranking.offer(value);
-    const before = { passed: ranking.passed, read: this.#vectorsRead };
-
-    let calls = 0;
-    const read: Snapshot["read"] = (file, range) => {
-      calls++;
-      return snapshot.read(file, range);
-    };
-    const isStale = (id: string): boolean =>
-      deltas.some(({ memtable }) => memtable.versions(recordKey(id), epoch).length > 0);
-    const readCell = async (cell: Cell): Promise<void> => {
-      for await (const batch of scanRuns({ ...snapshot, read }, postingsOf(cell), CELL_READ_BYTES)) {
-        for (const { value } of this.#charge(batch)) ranking.offer(value, isStale);
-        if (this.#isSpent()) return;
-      }
-    };
+    ranking.wanted = CANDIDATES_PER_MATCH * topK;
+    const mostRead = this.#vectorsRead + this.#count / 3;
+    const found = (exact: boolean): Found => ({ best: ranking.best, vectorsRead: this.#vectorsRead, exact });
 
     // A draining cell has no centroid, so it may hold the nearest vector of all.
     const order = [...draining, ...(await this.#nearestCells())];
     const least = draining.length + probes;
-    let next = 0;
-    while (next < order.length && !this.#isSpent()) {
-      const enough =
-        ranking.passed - before.passed >= CANDIDATES_PER_MATCH * topK && ranking.best.length === topK;
-      if (next >= least && enough) break;
-      const tooFar = next >= least && this.#vectorsRead - before.read > this.#count / 3;
-      if ((tooFar || calls >= MAX_PROBE_CALLS) && this.#canScan()) return undefined;
-      if (calls >= MAX_PROBE_CALLS) break;
+    for (let next = 0; next < order.length; ) {
+      // Fewer than `topK` matches would say that there are no more.
+      const canEnd = next >= least && ranking.best.length === topK;
+      if (canEnd && ranking.wanted === 0) return found(false);
+      const isSlow = this.#calls >= MAX_PROBE_CALLS || (next >= least && this.#vectorsRead > mostRead);
+      if (isSlow && this.#canScan()) return undefined;
       const wave = order.slice(
         next,
-        next + Math.min(CELLS_AT_ONCE, next < least ? least - next : CELLS_AT_ONCE),
+        next < least ? Math.min(least, next + CELLS_AT_ONCE) : next + CELLS_AT_ONCE,
       );
       next += wave.length;
-      await Promise.all(wave.map(readCell));
+      const hasCalls = this.#calls < MAX_PROBE_CALLS;
+      if (hasCalls) await Promise.all(wave.map((cell) => this.#readCell(cell, ranking)));
+      if (hasCalls && !this.#isSpent()) continue;
+      if (canEnd) return found(false);
+      throw this.#overBudget();
     }
-    const exact = next === order.length && !this.#isSpent();
-    // Too few matches would say that there are no more.
-    if (!exact && ranking.best.length < topK) throw this.#overBudget();
-    return { best: ranking.best, vectorsRead: this.#vectorsRead, exact };
+    return found(true);
+  }
+
+  async #readCell(cell: Cell, ranking: Ranking): Promise<void> {
+    const { snapshot, deltas, epoch } = this.#view;
+    const read: Snapshot["read"] = (file, range) => {
+      this.#calls++;
+      return snapshot.read(file, range);
+    };
+    const isStale = (id: string): boolean =>
+      deltas.some(({ memtable }) => memtable.versions(recordKey(id), epoch).length > 0);
+    for await (const batch of scanRuns({ ...snapshot, read }, postingsOf(cell), CELL_READ_BYTES)) {
+      for (const { value } of this.#charge(batch)) ranking.offer(value, isStale);
+      if (this.#isSpent()) return;
+    }
   }
 
   async #nearestCells(): Promise<Cell[]> {
@@ -165,12 +166,10 @@ class Search {
   }
 
   #overBudget(): MillraceError {
-    const limits = `maxQueryBytes (${this.#view.settings.maxQueryBytes}) or ${MAX_PROBE_CALLS} reads of cells`;
-    const remedy = this.#query.exact ? 'leave out "exact"' : "widen the filter, lower topK";
-    return new MillraceError(
-      "limit_exceeded",
-      `this query needs more than ${limits} allow; ${remedy} or raise maxQueryBytes`,
-    );
+    const { maxQueryBytes } = this.#view.settings;
+    const remedy = this.#query.exact ? 'leave out "exact"' : "widen the filter, or lower topK or probes";
+    const detail = `this query would read more than maxQueryBytes (${maxQueryBytes}); raise that, or ${remedy}`;
+    return new MillraceError("limit_exceeded", detail);
   }
 }
 

@@ -1,10 +1,14 @@
 import { z } from "zod";
+import { KiB, MiB } from "../../base/limits.ts";
 
 export const MAX_DIMENSIONS = 4096;
 /** A flush compares each of its vectors with every centroid, within one request's CPU time. */
 const MAX_CENTROIDS = 2048;
 /** 4 MiB of centroids, which the shared cache can hold. */
 const MAX_CENTROID_VALUES = 2 ** 20;
+
+/** The memory that one flush can give to moving vectors out of split cells. */
+export const MAX_MOVE_BYTES = 6 * MiB;
 
 const METRICS = ["cosine", "euclidean", "dot-product"] as const;
 export type VectorMetric = (typeof METRICS)[number];
@@ -14,6 +18,7 @@ export interface VectorSettings {
   dimensions: number | undefined;
   exactBelow: number;
   splitAbove: number;
+  moveBytes: number;
   maxCentroids: number;
   maxQueryBytes: number;
 }
@@ -28,8 +33,9 @@ export const SETTINGS: { [Name in keyof VectorSettings]: z.ZodType<VectorSetting
   dimensions: between(1, MAX_DIMENSIONS).optional(),
   exactBelow: between(0, 1_000_000).default(8192),
   splitAbove: between(2, 100_000).default(256),
+  moveBytes: between(1, MAX_MOVE_BYTES).default(MAX_MOVE_BYTES),
   maxCentroids: between(1, MAX_CENTROIDS).default(MAX_CENTROIDS),
-  maxQueryBytes: between(1024, 2 ** 30).default(2 ** 29),
+  maxQueryBytes: between(KiB, 1024 * MiB).default(512 * MiB),
 };
 
 export function centroidLimit({ maxCentroids }: VectorSettings, dimensions: number): number {

@@ -9,9 +9,9 @@ import type { Snapshot } from "../../manifest/snapshot.ts";
 import { type Cell, countOf, type Index, indexOf, segmentsOf, vectorCount } from "./cells.ts";
 import { kMeans } from "./clustering.ts";
 import { type Split, splitCommand, type VectorDelta, type VectorView } from "./delta.ts";
-import { MOVE_BYTES, MOVE_OVERHEAD_BYTES, scanCell } from "./flush.ts";
+import { MOVE_OVERHEAD_BYTES, scanCell } from "./flush.ts";
 import { toIndexSpace } from "./metric.ts";
-import { centroidLimit, type VectorSettings } from "./settings.ts";
+import { centroidLimit, MAX_MOVE_BYTES, type VectorSettings } from "./settings.ts";
 import { valuesReader } from "./stored.ts";
 
 const MAX_PIECES = 64;
@@ -40,7 +40,7 @@ export function splitsAreBehind(index: Index, settings: VectorSettings): boolean
   return excess > Math.max(BEHIND_CELLS * settings.splitAbove, vectorCount(index) / 10);
 }
 
-/** The cell's newest vectors, as many as one flush would move, and what moving them would cost. */
+/** The cell's newest vectors, as many as a flush can move, and what moving them would cost. */
 async function sampleOf(
   snapshot: Snapshot,
   cell: Cell,
@@ -51,7 +51,7 @@ async function sampleOf(
   for await (const batch of scanCell(snapshot, cell, true)) {
     for (const { value } of foldVersions(batch, lastWriteWins, true)) points.push(pointOf(value));
     for (const { value } of batch) bytes += value.length + MOVE_OVERHEAD_BYTES;
-    if (bytes >= MOVE_BYTES) break;
+    if (bytes >= MAX_MOVE_BYTES) break;
   }
   return { points, bytes };
 }
@@ -78,7 +78,7 @@ async function planSplits({ snapshot, settings }: VectorView): Promise<Split[]> 
     room -= Math.max(0, found.length - 1);
     movedBytes += bytes;
     // No later cell is fuller than this one.
-    if (room === 0 || movedBytes + bytes > MOVE_BYTES) break;
+    if (room === 0 || movedBytes + bytes > settings.moveBytes) break;
   }
   return splits;
 }

@@ -49,6 +49,8 @@ export default {
     dimensions: DIMENSIONS,
     exactBelow: random.pick([0, 0, 12]),
     splitAbove: random.pick([2, 3, 8]),
+    // Two or three vectors, so that reads and writes meet cells that are half drained.
+    moveBytes: random.pick([1200, 1200, 1_000_000]),
     maxCentroids: random.pick([4, 2048, 2048]),
   }),
   write(random, write) {
