@@ -80,7 +80,7 @@ class Search {
   /** Reads what is not flushed, then the nearest cells. Undefined if a scan would serve better. */
   async #probe(): Promise<Found | undefined> {
     const { cells, draining } = indexOf(this.#view.snapshot);
-    const { topK, probes = Math.ceil(1.5 * Math.sqrt(cells.length)) } = this.#query;
+    const { topK, probes = Math.ceil(2 * Math.sqrt(cells.length)) } = this.#query;
     const ranking = this.#ranking();
     for await (const batch of mergeSources(this.#unflushed()))
       for (const { value } of this.#charge(batch)) ranking.offer(value);
