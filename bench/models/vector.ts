@@ -76,10 +76,6 @@ function summary(name: string, answers) {
   return {
     [`${name}: recall@10`]: mean(answers.map(({ recall }) => recall)),
     [`${name}: vectors read, %`]: mean(answers.map(({ read }) => read)),
-    [`${name}: p50, ms`]: percentile(
-      answers.map(({ ms }) => ms),
-      0.5,
-    ),
   };
 }
 
@@ -98,6 +94,10 @@ async function atRest(
   const after = await bench.metrics(store);
   return {
     ...summary(name, answers),
+    [`${name}: p50, ms`]: percentile(
+      answers.map(({ ms }) => ms),
+      0.5,
+    ),
     [`${name}: R2 calls`]: (after.r2_gets_total - before.r2_gets_total) / queries,
   };
 }
@@ -115,7 +115,11 @@ async function meanwhile(bench: Bench, store: string, data: Dataset, name: strin
     filtered.push(answers[1]);
   }
   if (plain.length === 0) throw new Error(`no query ran ${name}`);
-  return { ...summary(`query ${name}`, plain), ...summary(`query with a 1% filter ${name}`, filtered) };
+  return {
+    [`queries ${name}, count`]: 2 * plain.length,
+    ...summary(`query ${name}`, plain),
+    ...summary(`query with a 1% filter ${name}`, filtered),
+  };
 }
 
 export default (async (bench, quick) => {
@@ -135,6 +139,8 @@ export default (async (bench, quick) => {
   await settle(bench, store);
   figures["ingest until the splits rest, vectors/s"] = (1000 * (count / 2)) / (performance.now() - startedAt);
 
+  // With no wait for R2, workerd runs a whole flush or split before it takes another request.
+  await bench.text("POST", "/bench/r2-delay/2");
   figures["peak heap while loading, splitting and querying, MB"] = await bench.peakHeap(async () => {
     let written = Math.floor(0.95 * bodies.length);
     await load(bodies.length / 2, written);
@@ -147,6 +153,7 @@ export default (async (bench, quick) => {
     const splitting = async () => ((await bench.json("POST", `${store}/reads/stats`)).splitting ? count : 0);
     Object.assign(figures, await meanwhile(bench, store, data, "while splits run", splitting));
   });
+  await bench.text("POST", "/bench/r2-delay/0");
 
   return {
     ...figures,

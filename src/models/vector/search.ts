@@ -14,6 +14,8 @@ import { type Candidate, type Query, Ranking } from "./ranking.ts";
 /** What decoding and scoring an entry costs, beside its own bytes, in the bytes of `maxQueryBytes`. */
 const ENTRY_COST_BYTES = 256;
 const MAX_PROBE_CALLS = 3000;
+/** Starting again with a scan is worth it only to save more R2 calls than this. */
+const SCAN_CALLS = 300;
 const CACHED_BYTES = 6 * MiB;
 const CELL_READ_BYTES = 256 * KiB;
 const READ_AHEAD_BYTES = 6 * MiB;
@@ -95,14 +97,15 @@ class Search {
       // Fewer than `topK` matches would say that there are no more.
       const canEnd = next >= least && ranking.best.length === topK;
       if (canEnd && ranking.wanted === 0) return found(false);
-      const isSlow = this.#calls >= MAX_PROBE_CALLS || (next >= least && this.#vectorsRead > mostRead);
-      if (isSlow && this.#canScan()) return undefined;
+      const hasCalls = this.#calls < MAX_PROBE_CALLS;
+      const isFar = next >= least && this.#vectorsRead > mostRead;
+      const scanIsCheaper = isFar && (this.#calls / next) * (order.length - next) > SCAN_CALLS;
+      if ((scanIsCheaper || !hasCalls) && this.#canScan()) return undefined;
       const wave = order.slice(
         next,
         next < least ? Math.min(least, next + CELLS_AT_ONCE) : next + CELLS_AT_ONCE,
       );
       next += wave.length;
-      const hasCalls = this.#calls < MAX_PROBE_CALLS;
       if (hasCalls) await Promise.all(wave.map((cell) => this.#readCell(cell, ranking)));
       if (hasCalls && !this.#isSpent()) continue;
       if (canEnd) return found(false);

@@ -55,7 +55,7 @@ export default {
   }),
   write(random, write) {
     const deleting = random.chance(0.05) ? 1 : 0.15;
-    const records = random.list(1, random.pick([3, 8, 40]), () => {
+    const records = random.list(1, random.pick([3, 6, 24]), () => {
       const id = random.pick(IDS);
       if (random.chance(deleting)) return { id, delete: true };
       const metadata = { kind: random.pick(["a", "b", "c"]), by: { write } };

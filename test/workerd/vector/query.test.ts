@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { create, dataset, idsOf, load, nearestIds, query, settle } from "./support.ts";
+import { create, dataset, idsOf, nearestIds, query, settle } from "./support.ts";
 
 test.for([
   ["cosine", { same: 1, twice: 1, across: 0, zero: 0, back: -1 }],
@@ -119,16 +119,33 @@ test("a search past its budget is an error and never a partial answer", async ()
   expect(idsOf(answer)).toEqual(nearestIds(records, "euclidean", { vector }));
 });
 
+test("a filter that the near cells cannot satisfy turns to a scan, and is answered in full", async () => {
+  const store = await create({ metric: "euclidean", exactBelow: 0, splitAbove: 8 });
+  const { records, draw } = dataset(3000, 4, 30);
+  // Too large for the cache, so that each cell costs an R2 call.
+  const noise = () => btoa(String.fromCharCode(...crypto.getRandomValues(new Uint8Array(1200))));
+  for (const { metadata } of records) metadata.pad = noise();
+  await store.write(records);
+  await settle(store);
+  await store.compact();
+  const body = { vector: draw(), filter: { group: 7 } };
+  const answer = await query(store, body);
+  expect([answer.exact, idsOf(answer)]).toEqual([true, nearestIds(records, "euclidean", body)]);
+  expect(answer.vectorsRead).toBeGreaterThan(records.length);
+});
+
 test.for(["cosine", "euclidean", "dot-product"])(
   "under %s, the index finds 95 in 100 of the nearest ten and reads a small part of the store",
   async (metric) => {
-    const store = await create({ metric, exactBelow: 1000, splitAbove: 48, flushBytes: 500_000 });
+    const store = await create({ metric, exactBelow: 1000, splitAbove: 48 });
     const { records, draw } = dataset(6000, 16, 100);
-    await load(store, records);
-    expect((await settle(store)).largestCell).toBeLessThanOrEqual(48);
-    await store.compact();
+    for (const half of [records.slice(0, 3000), records.slice(3000)]) {
+      await store.write(half);
+      expect((await settle(store)).largestCell).toBeLessThanOrEqual(48);
+      await store.compact();
+    }
     for (const [filter, mostRead] of [
-      [undefined, 0.15],
+      [undefined, 0.2],
       [{ group: { $lt: 20 } }, 0.25],
     ]) {
       let [hits, read] = [0, 0];

@@ -34,7 +34,7 @@ describe("writes", () => {
     const metadata = '{"big": 12345678901234567890, "__proto__":{"x":1.50},"text":"\\ud800\\u0000=1+1é"}';
     await store.write(`{"id":"é/😀 %","values":[0.1,16777217,1e-60,3.4e38],"metadata":${metadata}}`);
     const shown = `{"id":"é/😀 %","values":[0.1,16777216,0,3.4e+38],"metadata":${metadata}}`;
-    expect(await (await store.send("GET", "/unflushed")).text()).toContain(shown);
+    expect(new TextDecoder().decode(await (await store.send("GET", "/unflushed")).bytes())).toContain(shown);
     await store.flush();
     expect(await (await store.send("GET", `/vectors/${encodeURIComponent("é/😀 %")}`)).text()).toBe(shown);
     const body = '{"vector":[1,1,1,1],"filter":{"__proto__.x":1.5}}';

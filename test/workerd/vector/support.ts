@@ -20,18 +20,6 @@ export function dataset(count: number, dimensions: number, clusters: number) {
   return { records, draw };
 }
 
-/** Writes as a client would, waiting out backpressure. */
-export async function load(store, records, batch = 1000) {
-  for (let at = 0; at < records.length; at += batch) {
-    let response: Response;
-    await until(async () => {
-      response = await store.send("POST", "/writes", records.slice(at, at + batch));
-      expect(response.status).not.toBe(429);
-    });
-    expect(response.status, await response.text()).toBe(200);
-  }
-}
-
 /** Flushes, and gives the store's stats once its splits have come to rest by themselves. */
 export async function settle(store) {
   await store.flush();
