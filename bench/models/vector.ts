@@ -123,9 +123,9 @@ async function meanwhile(bench: Bench, store: string, data: Dataset, name: strin
 }
 
 export default (async (bench, quick) => {
-  const data = quick ? new Dataset(10_000, 50) : new Dataset(200_000, 1000);
+  const data = quick ? new Dataset(6000, 30) : new Dataset(200_000, 1000);
   const { bodies, count } = data;
-  const queries = quick ? 3 : 20;
+  const queries = quick ? 3 : 10;
   const store = "/v1/vector/clustered";
   const write = (at: number) => bench.text("POST", `${store}/writes`, bodies[at]);
   const load = (from: number, to: number) => inParallel(4, to - from, (at) => write(from + at));
@@ -149,7 +149,7 @@ export default (async (bench, quick) => {
     await exactly();
     await settle(bench, store);
     // A lower threshold makes many cells split at once.
-    await bench.json("PUT", store, { splitAbove: quick ? 64 : 224 });
+    await bench.json("PUT", store, { splitAbove: quick ? 64 : 192 });
     const splitting = async () => ((await bench.json("POST", `${store}/reads/stats`)).splitting ? count : 0);
     Object.assign(figures, await meanwhile(bench, store, data, "while splits run", splitting));
   });

@@ -19,8 +19,10 @@ const STEP_CENTROIDS = 128;
 /** A cell costs an R2 call for each run, in the plan and again in the flush. */
 const STEP_CALLS = 300;
 const SUBMIT_TRIES = 4;
-/** Writers wait once this many cells' worth of vectors, and a tenth of the store, are in excess. */
-const BEHIND_CELLS = 64;
+/** Writers wait once this many vectors, and a hundredth of the store, are in excess. More costs recall. */
+const BEHIND_VECTORS = 2048;
+/** New cells are a third full. Each vector is then moved about once, and clusters that shared a cell part. */
+const PIECES_PER_FULL_CELL = 3;
 
 function overfullCells(index: Index, settings: VectorSettings): Cell[] {
   const { cells, dimensions } = index;
@@ -33,11 +35,14 @@ export function isSplitting(index: Index, settings: VectorSettings): boolean {
   return index.draining.length > 0 || overfullCells(index, settings).length > 0;
 }
 
-/** A split moves more vectors than the writes that caused it, so only holding writers back lets it keep up. */
+/** Splits get only a share of the flushes, so they keep up with a bulk load only if its writers wait. */
 export function splitsAreBehind(index: Index, settings: VectorSettings): boolean {
+  const count = vectorCount(index);
+  // The first split finds the whole store in excess, at a size where a query can afford that.
+  if (count < 4 * settings.exactBelow) return false;
   const overfull = overfullCells(index, settings);
   const excess = countOf(overfull) - overfull.length * settings.splitAbove + countOf(index.draining);
-  return excess > Math.max(BEHIND_CELLS * settings.splitAbove, vectorCount(index) / 10);
+  return excess > Math.max(BEHIND_VECTORS, count / 100);
 }
 
 /** The cell's newest vectors, as many as a flush can move, and what moving them would cost. */
@@ -72,7 +77,11 @@ async function planSplits({ snapshot, settings }: VectorView): Promise<Split[]> 
   let movedBytes = 0;
   for (const cell of fullest) {
     const { points, bytes } = await sampleOf(snapshot, cell, pointOf);
-    const pieces = Math.min(MAX_PIECES, room + 1, Math.round((2 * cell.count) / settings.splitAbove));
+    const pieces = Math.min(
+      MAX_PIECES,
+      room + 1,
+      Math.round((PIECES_PER_FULL_CELL * cell.count) / settings.splitAbove),
+    );
     const found = kMeans(points, pieces, dimensions);
     splits.push({ cell: cell.id, centroids: found.length > 1 ? found : [] });
     room -= Math.max(0, found.length - 1);

@@ -120,7 +120,7 @@ test("a search past its budget is an error and never a partial answer", async ()
 });
 
 test("a filter that the near cells cannot satisfy turns to a scan, and is answered in full", async () => {
-  const store = await create({ metric: "euclidean", exactBelow: 0, splitAbove: 8 });
+  const store = await create({ metric: "euclidean", exactBelow: 0, splitAbove: 12 });
   const { records, draw } = dataset(3000, 4, 30);
   // Too large for the cache, so that each cell costs an R2 call.
   const noise = () => btoa(String.fromCharCode(...crypto.getRandomValues(new Uint8Array(1200))));

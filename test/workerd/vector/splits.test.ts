@@ -90,7 +90,7 @@ test("a cell too large for one flush drains over several, and each vector is the
   await store.write(records);
   await store.flush();
   await until(() => expect(draining.held).toBeGreaterThan(0));
-  expect(await store.read("stats")).toMatchObject({ cells: 2, flushedVectors: 900, splitting: true });
+  expect(await store.read("stats")).toMatchObject({ cells: 3, flushedVectors: 900, splitting: true });
   await expectPostings(store, records, draw(), "?read=flushed");
   await store.write(records.filter((_, at) => at % 2).map(({ id }) => ({ id, delete: true })));
   const current = records.filter((_, at) => at % 2 === 0);
@@ -119,7 +119,7 @@ test.for([
 
 test("at maxCentroids cells grow instead, and cells that empty make room", async () => {
   const store = await create({ ...SMALL, maxCentroids: 5 });
-  const { records, draw } = dataset(1500, 4, 10);
+  const { records, draw } = dataset(400, 4, 10);
   await store.write(records);
   expect(await settle(store)).toMatchObject({ cells: 5 });
   await store.write(records.map(({ id }) => ({ id, delete: true })));
@@ -130,8 +130,8 @@ test("at maxCentroids cells grow instead, and cells that empty make room", async
 });
 
 test("writers are held back while splits are far behind, and go on when they catch up", async () => {
-  const store = await create(SMALL);
-  const { records } = dataset(1500, 4, 10);
+  const store = await create({ ...SMALL, splitAbove: 200 });
+  const { records } = dataset(2500, 4, 10);
   const planning = holdR2(store, ({ op, key }) => op === "get" && key.endsWith(".seg"));
   await store.write(records);
   await store.flush();
