@@ -108,7 +108,7 @@ class Placement {
     this.#nearest = (stored) => index.cells[nearest(toIndexSpace(valuesOf(stored), settings.metric))] as Cell;
   }
 
-  /** `records` ascend, one for each id. */
+  /** `records` holds one entry for each id. */
   async write(records: readonly Entry[]): Promise<void> {
     const locations = records.map(({ key }) => locationKey(key));
     const postings = await findPostings(this.#snapshot, locations);
