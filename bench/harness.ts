@@ -80,14 +80,19 @@ export class Bench {
     const inspector = await Inspector.connect(await this.#server.miniflare.getInspectorURL());
     let running = true;
     let peak = 0;
+    inspector.onPause = async () => {
+      peak = Math.max(peak, await inspector.megabytes());
+      await inspector.send("Debugger.resume");
+    };
+    await inspector.send("Debugger.enable");
     const sampling = async () => {
       do {
         await this.text("POST", "/bench/gc");
-        peak = Math.max(peak, await inspector.megabytes());
         await sleep(everyMs);
       } while (running);
     };
     await Promise.all([sampling(), work().finally(() => (running = false))]).finally(() => inspector.close());
+    if (peak === 0) throw new Error("the heap was never sampled");
     return peak;
   }
 

@@ -71,7 +71,11 @@ app.get("/bench/counters/:store", ({ env, req }) => {
   return Response.json(counted);
 });
 app.post("/bench/gc", (context) => {
+  // The second waits for the first to free its array buffers.
   globalThis.gc();
+  globalThis.gc();
+  // biome-ignore lint/suspicious/noDebugger: the harness reads the heap here, before more garbage is made
+  debugger;
   return context.body(null);
 });
 

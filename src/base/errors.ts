@@ -32,6 +32,8 @@ export interface ErrorContext {
   line?: number;
   /** The write was logged under this epoch before the fault. */
   epoch?: number;
+  /** Where a log now starts. */
+  start?: number;
   retryAfterMs?: number;
 }
 

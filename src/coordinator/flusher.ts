@@ -9,7 +9,7 @@ import type { FrozenDelta, OpenDelta, WriteBuffer } from "./buffer.ts";
 import type { Settings } from "./settings.ts";
 import { openSnapshot, type WriterContext } from "./store-context.ts";
 import type { Watermarks } from "./watermarks.ts";
-import { attachedTo, confirmIdentity, DIVERGED, hasDiverged, type State } from "./writer-state.ts";
+import { attachedTo, confirmIdentity, DIVERGED, hasDiverged, renewCopy, type State } from "./writer-state.ts";
 
 const KEPT_FLUSHES = 256;
 const KEPT_LOST_RANGES = 256;
@@ -175,7 +175,7 @@ export class Flusher {
         context.local.wal.deleteThrough(walPosition);
         state.update({ ...attachedTo(manifest), reservedEpoch, failure: null, blind: null });
       });
-    }
+    } else renewCopy(state, manifest);
     changed();
   }
 

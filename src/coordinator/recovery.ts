@@ -14,6 +14,7 @@ import {
   EPOCH_WINDOW,
   hasDiverged,
   newCommitter,
+  renewCopy,
   type State,
 } from "./writer-state.ts";
 
@@ -67,7 +68,7 @@ export async function findStore(context: WriterContext, state: State): Promise<F
       local.wal.deleteThrough(latest.walPosition);
       state.update({ ...attachedTo(latest), failure: null });
     });
-  }
+  } else renewCopy(state, latest);
   return { kind: "ours", committer: newCommitter(context, state, latest) };
 }
 

@@ -1,5 +1,5 @@
 import { utf8 } from "../base/bytes.ts";
-import { messageOf } from "../base/errors.ts";
+import { hasCode, messageOf } from "../base/errors.ts";
 import { backoffMs, earliest, tell } from "../base/runtime.ts";
 import { SingleFlight } from "../base/serial.ts";
 import type { WriterContext } from "./store-context.ts";
@@ -8,7 +8,8 @@ import type { State } from "./writer-state.ts";
 
 const NOTIFY_RETRY_MS = 5000;
 const STALL_CHECK_MS = 250;
-const LAST_RETRY_MS = 3_600_000;
+const LAST_RETRY_MS = 30_000;
+const LAST_FAILED_RETRY_MS = 3_600_000;
 
 /** What the Compactor is told after a commit. */
 export interface Notice {
@@ -110,7 +111,8 @@ export class Upkeep {
       );
       this.#failures = 0;
     } catch (error) {
-      this.#maintainAt = runtime.now() + backoffMs(runtime.random(), ++this.#failures, 200, LAST_RETRY_MS);
+      const lastMs = hasCode(error, "unavailable", "backpressure") ? LAST_RETRY_MS : LAST_FAILED_RETRY_MS;
+      this.#maintainAt = runtime.now() + backoffMs(runtime.random(), ++this.#failures, 200, lastMs);
       runtime.log("warn", "maintenance_failed", { error: messageOf(error) });
     }
   }

@@ -76,6 +76,13 @@ export function hasDiverged({ blind }: WriterState, { walPosition, writer }: Man
   return blind !== null && walPosition > blind.position && !writer.instance.startsWith(blind.mark);
 }
 
+/** Compaction can drop data. A wake-up from an older copy would show it again, after a read saw it gone. */
+export function renewCopy(state: State, manifest: Manifest): void {
+  const copy = state.value.manifest;
+  if (copy !== null && JSON.stringify(copy.compactor) !== JSON.stringify(manifest.compactor))
+    state.update({ manifest: attachedTo(manifest).manifest });
+}
+
 export function newCommitter(
   context: WriterContext,
   state: State,

@@ -63,5 +63,6 @@ export const problem = z.object({
   field: z.string().optional(),
   line: z.int().optional(),
   epoch: z.int().optional(),
+  start: z.int().optional(),
   retryAfterMs: z.number().optional(),
 });

@@ -138,7 +138,13 @@ export class Clients {
       )
         break;
       for (const now of [before.now, world.now]) {
-        const { state } = ledger.replay(history.slice(0, count));
+        let state: unknown;
+        try {
+          state = ledger.replay(history.slice(0, count)).state;
+        } catch {
+          // A fenced writer's own writes, followed by its successor's, need not be a history that anyone saw.
+          break;
+        }
         try {
           driver.apply(state, structuredClone(operation), {
             epoch: (history[count - 1]?.epoch ?? 0) + 1,
@@ -175,13 +181,22 @@ export class Clients {
   read(deployment: Deployment, reading: Reading) {
     const least = this.#acknowledged.get(deployment) ?? 0;
     return deployment.coordinator.call(async (store, process) => {
+      const { discarded } = this.#setting.ledger.held(process);
+      const before = discarded.length;
       const seen = await store.read(reading.name, this.#query(reading));
       if (!process.alive) return undefined;
       assert(
         seen.epoch >= least,
         `promise 5: a read saw epoch ${seen.epoch}, after ${least} was acknowledged`,
       );
-      return this.#check(reading, seen, process);
+      // A slow read rightly shows the writes that were discarded after it took its view.
+      const since = discarded.slice(before);
+      return this.#check(
+        reading,
+        seen,
+        process,
+        since.some(({ epoch }) => epoch === seen.epoch) ? since : [],
+      );
     });
   }
 
@@ -200,10 +215,11 @@ export class Clients {
     return parseFields(this.#setting.model.reads[name].query, query, "parameter");
   }
 
-  #check(reading: Reading, { epoch, now, shown }, process?: Process) {
+  #check(reading: Reading, { epoch, now, shown }, process?: Process, discarded = []) {
     const { ledger, driver } = this.#setting;
     const result = JSON.parse(shown);
-    driver.check(ledger.replay(ledger.history(epoch, process)).state, reading, result, now);
+    const writes = [...ledger.history(epoch, process), ...discarded.filter((one) => one.epoch <= epoch)];
+    driver.check(ledger.replay(writes.sort((a, b) => a.epoch - b.epoch)).state, reading, result, now);
     return result;
   }
 

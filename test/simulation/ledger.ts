@@ -20,6 +20,8 @@ export interface Logged {
 interface Holding {
   writes: Map<number, Logged>;
   ids: Set<string>;
+  /** Unflushed writes that an operator chose to lose, in that order. */
+  discarded: Logged[];
 }
 
 export class Ledger {
@@ -57,7 +59,8 @@ export class Ledger {
   }
 
   held(holder: Disk | Process): Holding {
-    if (!this.#holdings.has(holder)) this.#holdings.set(holder, { writes: new Map(), ids: new Set() });
+    if (!this.#holdings.has(holder))
+      this.#holdings.set(holder, { writes: new Map(), ids: new Set(), discarded: [] });
     return this.#holdings.get(holder);
   }
 
@@ -86,7 +89,7 @@ export class Ledger {
 
   committed(disk: Disk, changes: Change[]) {
     const world = this.#world;
-    const { writes, ids } = this.held(disk);
+    const { writes, ids, discarded } = this.held(disk);
     const first = changes.find((change) => "put" in change && change.table === "wal")?.put;
     const rows = new Map(
       changes
@@ -107,6 +110,7 @@ export class Ledger {
       if (disk.tables.wal.has(write.position)) continue;
       const safe = this.flushed.includes(write) || this.discarding.has(disk);
       world.check(safe, `promise 1: the WAL dropped epoch ${write.epoch} before a manifest held it`);
+      if (!this.flushed.includes(write)) discarded.push(write);
       writes.delete(write.epoch);
     }
     // A takeover or a deletion starts the receipts afresh.
