@@ -55,6 +55,10 @@ async function* messagesOf(socket: WebSocket, signal: AbortSignal | undefined): 
   }
 }
 
+function acknowledge(socket: WebSocket, epoch: number): void {
+  if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify({ type: "ack", epoch }));
+}
+
 /** A failed handshake shows no status, so a plain request asks whether another try can pass. */
 async function checkAccess(
   connection: Connection,
@@ -92,6 +96,8 @@ export async function* subscribe<Delta>(
         });
       for await (const text of messagesOf(socket, signal)) {
         const event: StoreEvent<Delta> = JSON.parse(text);
+        // Until it has had a message on a socket, workerd does not finish closing it before the object sleeps.
+        if (!greeted) acknowledge(socket, 0);
         greeted = true;
         backoff = connection.backoff();
         if (event.type !== "hello" || from === undefined) {
@@ -102,8 +108,7 @@ export async function* subscribe<Delta>(
         if (inline && connection.parse !== JSON.parse)
           event.delta = connection.parse(memberText(text, "delta") as string) as Delta;
         yield event;
-        if (inline && socket.readyState === WebSocket.OPEN)
-          socket.send(JSON.stringify({ type: "ack", epoch: from }));
+        if (inline) acknowledge(socket, event.epochRange[1]);
       }
     } catch (error) {
       if (!greeted && hasCode(error, "unavailable")) await checkAccess(connection, path, signal);

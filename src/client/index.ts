@@ -1,0 +1,24 @@
+export type {
+  Address,
+  Checkpoint,
+  FlushEvent,
+  Flushed,
+  Json,
+  JsonObject,
+  Level,
+  ReadOptions,
+  Receipt,
+  Scope,
+  Status,
+  StoreEvent,
+  SubscribeOptions,
+  WriteOptions,
+} from "../base/api.ts";
+export { type ErrorCode, MillraceError } from "../base/errors.ts";
+export { type BuiltInModel, Client } from "./client.ts";
+export type { ClientOptions, MillraceService } from "./connection.ts";
+export type { Producer, ProducerOptions } from "./producer.ts";
+export { Replica, type ReplicaOptions } from "./replica.ts";
+export type { Store } from "./store.ts";
+export type { DeltaOf, QueryOf, RecordOf, ResultOf } from "./types.ts";
+export type { WriteHandle } from "./write-handle.ts";
