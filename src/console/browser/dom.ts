@@ -91,5 +91,5 @@ export function show(place: HTMLElement, ...children: HTMLElement[]): void {
 
 export function bytes(count: number): string {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(1, count)) / 3));
-  return `${(count / 1000 ** power).toFixed(power === 0 ? 0 : 1)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+  return `${(count / 1000 ** power).toFixed(power === 0 ? 0 : 1)}\u00a0${["B", "kB", "MB", "GB", "TB"][power]}`;
 }

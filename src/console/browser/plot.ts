@@ -12,7 +12,7 @@ export const COLOURS = [
   "#d64545",
   "#8c8c1f",
 ];
-const HEIGHT = 200;
+const HEIGHT = 260;
 
 /** A chart over time in Unix milliseconds, as wide as its place, until `signal` ends it. */
 export function plot(

@@ -83,7 +83,7 @@ export function readForm(api: Api, address: Address, reads: string[]): HTMLEleme
     "div",
     { class: "row" },
     labelled("Read", read),
-    labelled("Of what is", source),
+    labelled("Level", source),
     submitButton("Run"),
   );
   return element(
