@@ -149,7 +149,7 @@ export default (async (bench, quick) => {
     await exactly();
     await settle(bench, store);
     // A lower threshold makes many cells split at once.
-    await bench.json("PUT", store, { splitAbove: quick ? 64 : 232 });
+    await bench.json("PUT", store, { splitAbove: quick ? 64 : 208 });
     const splitting = async () => ((await bench.json("POST", `${store}/reads/stats`)).splitting ? count : 0);
     Object.assign(figures, await meanwhile(bench, store, data, "while splits run", splitting));
   });
