@@ -10,6 +10,7 @@ import { Inspector } from "./inspector.ts";
 process.env.MINIFLARE_WORKERD_V8_FLAGS = "--expose-gc";
 
 export const TOKEN = "bench-token";
+const SAMPLING_R2_DELAY_MS = 10;
 const MAX_TRIES = 10_000;
 
 /** Names with their units, as the table prints them. */
@@ -85,6 +86,8 @@ export class Bench {
       await inspector.send("Debugger.resume");
     };
     await inspector.send("Debugger.enable");
+    // Local R2 answers at once, and a sample would then never fall inside a flush or a compaction step.
+    await this.text("POST", `/bench/r2-delay/${SAMPLING_R2_DELAY_MS}`);
     const sampling = async () => {
       do {
         await this.text("POST", "/bench/gc");
@@ -92,6 +95,7 @@ export class Bench {
       } while (running);
     };
     await Promise.all([sampling(), work().finally(() => (running = false))]).finally(() => inspector.close());
+    await this.text("POST", "/bench/r2-delay/0");
     if (peak === 0) throw new Error("the heap was never sampled");
     return peak;
   }

@@ -1,6 +1,4 @@
-import { timingSafeEqual } from "node:crypto";
 import { SCOPES, type Scope } from "../base/api.ts";
-import { utf8 } from "../base/bytes.ts";
 import { MillraceError } from "../base/errors.ts";
 import { type Grant, readToken } from "../base/token.ts";
 import type { MillraceEnv } from "../objects/isolate.ts";
@@ -26,8 +24,10 @@ function tokenOf(request: Request): string | undefined {
 
 /** The time taken depends on the length of `given` alone. */
 function isSame(given: string, secret: string): boolean {
-  const [a, b] = [utf8(given), utf8(secret)];
-  return timingSafeEqual(a, a.length === b.length ? b : a) && a.length === b.length;
+  let difference = given.length ^ secret.length;
+  for (let at = 0; at < given.length; at++)
+    difference |= given.charCodeAt(at) ^ secret.charCodeAt(at % secret.length);
+  return difference === 0;
 }
 
 /**

@@ -60,7 +60,6 @@ export class Body {
 
   async #read(): Promise<Uint8Array> {
     const request = this.#request;
-    if (request.body === null) return NO_BYTES;
     const stated = Number(request.headers.get("content-length") ?? Number.NaN);
     if (stated >= 0) {
       this.#hold(stated);
@@ -69,6 +68,7 @@ export class Body {
       if (bytes.length > stated) this.#hold(bytes.length);
       return bytes;
     }
+    if (request.body === null) return NO_BYTES;
     const chunks: Uint8Array[] = [];
     let length = 0;
     for await (const chunk of request.body.values({ preventCancel: true })) {

@@ -33,10 +33,16 @@ export function decodeComponent(text: string): string {
   }
 }
 
+const defaults = new WeakMap<Fields, object>();
+
 export function parseQuery<F extends Fields>(fields: F, url: string): FieldsOutput<F> {
   const start = url.indexOf("?");
+  if (start === -1) {
+    if (!defaults.has(fields)) defaults.set(fields, parseFields(fields, {}, "parameter"));
+    return { ...defaults.get(fields) } as FieldsOutput<F>;
+  }
   const given: Record<string, string | string[]> = Object.create(null);
-  for (const pair of start === -1 ? [] : url.slice(start + 1).split("&")) {
+  for (const pair of url.slice(start + 1).split("&")) {
     if (pair === "") continue;
     const [name = "", ...parts] = pair.replaceAll("+", " ").split("=").map(decodeComponent);
     const value = parts.join("=");

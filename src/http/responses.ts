@@ -33,7 +33,8 @@ export function withCommonHeaders(
   request: Request,
   allowed: string | undefined,
 ): Response {
-  if (response.status === 101) return response;
+  // Only what a GET gives can be embedded in a page, and touching the headers is a cost on every write.
+  if (response.status === 101 || (!allowed && request.method !== "GET")) return response;
   const { headers } = response;
   headers.set("x-content-type-options", "nosniff");
   if (allowed) headers.append("vary", "Origin");

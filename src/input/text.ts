@@ -1,4 +1,5 @@
-import { concat, NO_BYTES } from "../base/bytes.ts";
+import { isUtf8 } from "node:buffer";
+import { concat, fromUtf8, NO_BYTES } from "../base/bytes.ts";
 import { atLine, MillraceError } from "../base/errors.ts";
 import { countLines } from "./source.ts";
 
@@ -78,6 +79,10 @@ export class TextReader {
     const early = this.#decoder === undefined && bytes.length < MARK_BYTES && !last;
     this.#head = early ? new Uint8Array(bytes) : NO_BYTES;
     if (early) return { text: "" };
+    // The usual body, whole and with no mark, is not worth a decoder of its own.
+    const isWhole = last && this.#decoder === undefined && bytes[0] !== 0xef;
+    if (isWhole && detect(bytes, this.#charset) === "utf-8" && isUtf8(bytes))
+      return { text: fromUtf8(bytes) };
     this.#decoder ??= decoderFor(detect(bytes, this.#charset));
     const text = attempt(this.#decoder, bytes, last);
     if (text !== undefined && last) return { text };

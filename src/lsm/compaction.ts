@@ -8,7 +8,7 @@ import type { Memtable } from "./memtable.ts";
 import { foldVersions, mergeSources } from "./merge.ts";
 import { type Run, type RunFile, RunWriter, runsOf, type Summarize, scanRun } from "./runs.ts";
 import { scanSegment } from "./segment-reader.ts";
-import { type Job, jobOf, MAX_RUNS, planBySize } from "./tiering.ts";
+import { type Job, jobOf, maxRuns, planBySize } from "./tiering.ts";
 
 const READ_AHEAD_BYTES = 6 * MiB;
 const BULK_BYTES = 2 * MiB;
@@ -37,7 +37,9 @@ export async function flushMemtable<Settings>(
   const { snapshot, now } = context;
   const { manifestId, epoch } = snapshot;
   const writer = new RunWriter(context, { run: [manifestId, manifestId, 0], asOf: epoch }, policy.summarize);
-  await writer.add(foldVersions(memtable.sorted(), policy.merge?.(snapshot, now) ?? lastWriteWins, false));
+  const merge = policy.merge?.(snapshot, now) ?? lastWriteWins;
+  // In small batches, so that an entry is still in the processor's cache when it is written.
+  for (const batch of memtable.scan({}, Number.POSITIVE_INFINITY)) await writer.add(foldVersions(batch, merge, false));
   return { add: await writer.finish() };
 }
 
@@ -61,7 +63,7 @@ export function sizeTiered<Settings>(policy: MergePolicy<Settings> = {}): Compac
   }
 
   return {
-    isBehind: (snapshot) => runsOf(snapshot.files).length >= MAX_RUNS,
+    isBehind: (snapshot) => runsOf(snapshot.files).length >= maxRuns(policy.tierRuns),
     dueAt(snapshot) {
       const runs = runsOf(snapshot.files);
       return planBySize(runs, policy.tierRuns) ? 0 : earliest(...runs.map((run) => staleAt(run, snapshot)));

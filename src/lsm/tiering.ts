@@ -1,4 +1,4 @@
-import { KiB } from "../base/limits.ts";
+import { KiB, MiB } from "../base/limits.ts";
 import type { Run, RunId } from "./runs.ts";
 
 /** This many neighbours of about one size are merged, so an entry is rewritten log6(flushes) times. */
@@ -6,10 +6,15 @@ const TIER_RUNS = 6;
 const MAX_INPUTS = 16;
 /** Below this, size makes no difference to what a merge costs. */
 const SMALL_RUN_BYTES = 64 * KiB;
-/** Above this many runs, neighbours are merged even if their sizes differ. */
-const CROWDED_RUNS = 20;
-/** At this many, writers are held back. */
-export const MAX_RUNS = 32;
+/** A merge of smaller runs costs too little to be worth putting off. */
+const LARGE_RUN_BYTES = MiB;
+/** With this many runs beyond a tier's, neighbours are merged even if their sizes differ. */
+const CROWDED_RUNS = 14;
+
+/** At this many runs, writers are held back. */
+export function maxRuns(tierRuns: number = TIER_RUNS): number {
+  return tierRuns + 26;
+}
 
 /** Neighbouring runs, newest first, and the run that they become. */
 export interface Job {
@@ -36,12 +41,12 @@ export function unfinished(runs: readonly Run[]): { job?: Job; newer: readonly R
 }
 
 function similarRuns(runs: readonly Run[], tierRuns: number): readonly Run[] | undefined {
-  for (let start = 0; start + tierRuns <= runs.length; start++) {
+  for (let start = 0; start + TIER_RUNS <= runs.length; start++) {
     let largest = Math.max(SMALL_RUN_BYTES, (runs[start] as Run).bytes);
     let end = start + 1;
     for (let run = runs[end]; run && run.bytes <= 2 * largest; run = runs[++end])
       largest = Math.max(largest, run.bytes);
-    if (end - start >= tierRuns) return runs.slice(start, end);
+    if (end - start >= (largest < LARGE_RUN_BYTES ? TIER_RUNS : tierRuns)) return runs.slice(start, end);
   }
   return undefined;
 }
@@ -57,6 +62,6 @@ export function planBySize(runs: readonly Run[], tierRuns: number = TIER_RUNS): 
   const { job, newer } = unfinished(runs);
   const chosen =
     similarRuns(newer, tierRuns) ??
-    (!job && runs.length > CROWDED_RUNS ? cheapestNeighbours(runs) : undefined);
+    (!job && runs.length > tierRuns + CROWDED_RUNS ? cheapestNeighbours(runs) : undefined);
   return chosen ? jobOf(chosen) : job;
 }

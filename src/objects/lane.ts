@@ -15,7 +15,8 @@ const SMALL_BYTES = 16 * KiB;
 const MAX_JOINED = 100;
 /** The longest that a write waits for the call before it. */
 const GATHER_MS = 10;
-const STALE_MS = 250;
+const STAND_IN_MS = 100;
+const STALE_MS = 500;
 /** After a write that could not share a call, its like are expected for this long. */
 const ALONE_MS = 1000;
 
@@ -72,7 +73,8 @@ class Lane {
     const turn = Promise.withResolvers<void>();
     const answered = Promise.withResolvers<Answer>();
     const waiting: Waiting = { request, since: Date.now(), lead: turn.resolve, answer: answered.resolve };
-    let timer = setTimeout(turn.resolve, GATHER_MS);
+    // The first to wait leads the next call. The others' timers are for when its request has been cancelled.
+    let timer = setTimeout(turn.resolve, this.#waiting.size === 0 ? GATHER_MS : STAND_IN_MS);
     if (this.#waiting.add(waiting).size >= MAX_JOINED) turn.resolve();
     const early = await Promise.race([answered.promise, turn.promise]);
     clearTimeout(timer);

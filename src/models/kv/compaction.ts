@@ -13,7 +13,7 @@ import { stateOf } from "./state.ts";
 import { summarizer, summaryOf } from "./summary.ts";
 
 /** Filters spare a point read most runs, so more of them cost less here than more rewrites. */
-const TIER_RUNS = 8;
+const TIER_RUNS = 16;
 /** Dead values wait this long, so that one rewrite takes many. */
 const SHED_DELAY_MS = 60_000;
 const DEAD_SHARE = 1 / 4;

@@ -1,3 +1,4 @@
+import { MiB } from "../../base/limits.ts";
 import { defineModel } from "../../coordinator/model.ts";
 import { changes } from "./changes.ts";
 import { codec } from "./codec.ts";
@@ -22,6 +23,8 @@ export const kv = defineModel({
   name: "kv",
   record,
   codec,
+  // Two thirds of what an entry takes in memory is not its key or value, so this makes a file of a few MiB.
+  defaults: { flushBytes: 12 * MiB },
   loadImage: async (snapshot) => stateOf(snapshot).clock,
   openDelta: (clock) => new KvDelta(clock),
   resolve: checkConditions,

@@ -17,7 +17,7 @@ import { mergeSources } from "../../../src/lsm/merge.ts";
 import { runsOf } from "../../../src/lsm/runs.ts";
 import { sortEntries } from "../../../src/lsm/sort.ts";
 import { SortedView } from "../../../src/lsm/sorted-view.ts";
-import { MAX_RUNS, planBySize } from "../../../src/lsm/tiering.ts";
+import { maxRuns, planBySize } from "../../../src/lsm/tiering.ts";
 import { anyKey, anyRange, byKey, collect, SEED, Shelf, within } from "./support.ts";
 
 const manyKeys = (maxLength) => fc.array(anyKey, { maxLength, size: "max" });
@@ -185,7 +185,11 @@ test("tiering merges only neighbours, and comes to rest short of holding writers
     { maxLength: 600, size: "max" },
   );
   fc.assert(
-    fc.property(sizes, fc.constantFrom(6, 8), (flushes, tierRuns) => tier(flushes, tierRuns).most < MAX_RUNS),
+    fc.property(
+      sizes,
+      fc.constantFrom(6, 16),
+      (flushes, tierRuns) => tier(flushes, tierRuns).most < maxRuns(tierRuns),
+    ),
     SEED,
   );
 });
