@@ -139,8 +139,6 @@ export default (async (bench, quick) => {
   await settle(bench, store);
   figures["ingest until the splits rest, vectors/s"] = (1000 * (count / 2)) / (performance.now() - startedAt);
 
-  // With no wait for R2, workerd runs a whole flush or split before it takes another request.
-  await bench.text("POST", "/bench/r2-delay/2");
   figures["peak heap while loading, splitting and querying, MB"] = await bench.peakHeap(async () => {
     let written = Math.floor(0.95 * bodies.length);
     await load(bodies.length / 2, written);
@@ -153,7 +151,6 @@ export default (async (bench, quick) => {
     const splitting = async () => ((await bench.json("POST", `${store}/reads/stats`)).splitting ? count : 0);
     Object.assign(figures, await meanwhile(bench, store, data, "while splits run", splitting));
   });
-  await bench.text("POST", "/bench/r2-delay/0");
 
   return {
     ...figures,
