@@ -8,6 +8,7 @@ import { cell, columns, printable } from "./columns.ts";
 import { print, Session, storeCommand, wholeNumber, withReadOptions } from "./session.ts";
 
 const PAGE = 1000;
+const TAIL_ENTRIES = 10;
 
 const member = (text: string, name: string): string => memberText(text, name) ?? "null";
 const items = (text: string, name: string): string[] => itemTexts(member(text, name)).map(oneLine);
@@ -100,7 +101,8 @@ async function tail(
   const session = new Session(command);
   let left = flags.limit ?? Number.POSITIVE_INFINITY;
   if (address.model === "log" && !flags.events) {
-    for (let { from } = flags; left > 0; ) {
+    const { start, end } = JSON.parse(await session.read(address, "entries", { limit: 1 }));
+    for (let from = flags.from ?? Math.max(start, end - TAIL_ENTRIES); left > 0; ) {
       const page = await session.read(address, "entries", {
         from,
         limit: Math.min(PAGE, left),
@@ -188,7 +190,11 @@ export function addReadCommands(program: Command): void {
     "millrace tail log/clicks --from 1",
     "millrace tail kv/users --deltas --json",
   ])
-    .option("--from <number>", "the first offset of a log, or the last epoch already seen", wholeNumber)
+    .option(
+      "--from <number>",
+      "the first offset of a log (default: its last ten), or the last epoch already seen",
+      wholeNumber,
+    )
     .option("--deltas", "print what each flush changed")
     .option("--events", "follow a log's flush events instead of its entries")
     .option("--limit <count>", "stop after this many entries or flushes", wholeNumber)

@@ -148,10 +148,13 @@ describe("reading", () => {
   });
 
   test("tail follows a log's entries, and a store's flushes", async () => {
+    await ok("write log/long", lines(range(30)));
+    expect(await ok("tail log/long --limit 1")).toBe("21\t21\n");
+    expect(await ok("tail log/long --from 2 --limit 1")).toBe("2\t2\n");
     await ok("write log/followed", "1\n");
     const follow = (args) =>
       start(process.execPath, ["src/cli/main.ts", "tail", ...args.split(" ")], { env: envOf() });
-    const [entries, events] = [follow("log/followed --from 1"), follow("kv/followed --deltas --json")];
+    const [entries, events] = [follow("log/followed"), follow("kv/followed --deltas --json")];
     await until(() =>
       expect([entries.output, events.output]).toEqual(["1\t1\n", expect.stringContaining("hello")]),
     );
