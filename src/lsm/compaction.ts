@@ -24,7 +24,7 @@ export interface MergePolicy<Settings = unknown> {
   staleAt?(file: RunFile, snapshot: Snapshot<Settings>): number | null;
   /** Ends a step after about this much input. */
   stepBytes?: number;
-  /** How many runs of one size are merged. More makes fewer rewrites, and more runs to read. Default: 6. */
+  /** How many large runs of one size are merged. More makes fewer rewrites, and more runs to read. Default: 6. */
   tierRuns?: number;
 }
 
@@ -39,7 +39,8 @@ export async function flushMemtable<Settings>(
   const writer = new RunWriter(context, { run: [manifestId, manifestId, 0], asOf: epoch }, policy.summarize);
   const merge = policy.merge?.(snapshot, now) ?? lastWriteWins;
   // In small batches, so that an entry is still in the processor's cache when it is written.
-  for (const batch of memtable.scan({}, Number.POSITIVE_INFINITY)) await writer.add(foldVersions(batch, merge, false));
+  for (const batch of memtable.scan({}, Number.POSITIVE_INFINITY))
+    await writer.add(foldVersions(batch, merge, false));
   return { add: await writer.finish() };
 }
 
