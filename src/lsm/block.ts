@@ -1,12 +1,13 @@
 // count (u32), then a column each of: key length (u16), value length (u32), kind (u8), epoch (f64),
 // keys, values. Columns compress well, and all the keys become one string in one call.
-import { bufferOf, viewOf } from "../base/bytes.ts";
+import { bufferOf, NO_BYTES, viewOf } from "../base/bytes.ts";
 import { assert } from "../base/errors.ts";
 import type { Entry } from "./entry.ts";
 
 export const ENTRY_HEADER_BYTES = 15;
 
-export function encodeBlock(entries: readonly Entry[]): Uint8Array {
+/** The result lies in `scratch`, if it fits. */
+export function encodeBlock(entries: readonly Entry[], scratch: Uint8Array = NO_BYTES): Uint8Array {
   const count = entries.length;
   let keys = "";
   let valueBytes = 0;
@@ -15,7 +16,8 @@ export function encodeBlock(entries: readonly Entry[]): Uint8Array {
     valueBytes += value.length;
   }
   const keysAt = 4 + count * ENTRY_HEADER_BYTES;
-  const block = new Uint8Array(keysAt + keys.length + valueBytes);
+  const length = keysAt + keys.length + valueBytes;
+  const block = length <= scratch.length ? scratch.subarray(0, length) : new Uint8Array(length);
   const view = viewOf(block);
   view.setUint32(0, count, true);
   bufferOf(block).write(keys, keysAt, "latin1");

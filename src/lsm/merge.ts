@@ -1,5 +1,8 @@
 import { firstIndex } from "../base/search.ts";
 import { ascending, DELETE, descending, type Entry, type Merge, NOTHING, OPERAND } from "./entry.ts";
+import { sortEntries } from "./sort.ts";
+
+const FEW_SOURCES = 4;
 
 /** Sorted batches, none empty, that never part the versions of a key. */
 export type Source = Iterator<Entry[]> | AsyncIterator<Entry[]>;
@@ -25,8 +28,10 @@ export async function* mergeSources(sources: readonly Source[], reverse = false)
         firstIndex(batch, (entry) => order(entry, edge) > 0),
       ),
     );
-    // The sort is stable, and finds the runs that are already in order.
-    yield taken.length === 1 ? (taken[0] as Entry[]) : ([] as Entry[]).concat(...taken).sort(order);
+    // Both sorts are stable. The general one finds the runs that are in order, which pays when they are few.
+    const all = ([] as Entry[]).concat(...taken);
+    if (taken.length === 1) yield all;
+    else yield reverse || taken.length <= FEW_SOURCES ? all.sort(order) : sortEntries(all);
   }
 }
 

@@ -10,7 +10,9 @@ import { compareKeys, type Entry, type Key, PUT } from "./entry.ts";
 
 export const SEGMENT_VERSION = 1;
 const BLOCK_BYTES = 32 * KiB;
-const FAST = { params: { [constants.ZSTD_c_compressionLevel]: 1 }, chunkSize: 2 * BLOCK_BYTES };
+const FAST = { params: { [constants.ZSTD_c_compressionLevel]: 1 }, chunkSize: BLOCK_BYTES };
+/** Holds a block from its encoding to its compression, between which nothing else runs. */
+const scratch = new Uint8Array(2 * BLOCK_BYTES);
 
 export interface SegmentMeta {
   /** Entries below this key are not part of the store: a merge in progress has moved them. */
@@ -85,7 +87,7 @@ export class SegmentWriter {
   #closeBlock(meta: SegmentMeta): void {
     const block = seal(
       SEGMENT_VERSION,
-      [zstdCompressSync(encodeBlock(this.#pending), FAST)],
+      [zstdCompressSync(encodeBlock(this.#pending, scratch), FAST)],
       meta.indexOffset,
     );
     this.#blocks.push(block);

@@ -32,6 +32,7 @@ test("a block gives back its entries, and refuses to be cut short", () => {
     fc.property(fc.array(anyEntry), fc.nat(), (entries, cut) => {
       const block = encodeBlock(entries);
       expect(decodeBlock(block)).toEqual(entries);
+      expect(encodeBlock(entries, new Uint8Array(cut % (2 * block.length)).fill(0xff))).toEqual(block);
       expect(() => decodeBlock(block.slice(0, cut % block.length))).toThrow();
     }),
     SEED,
