@@ -55,8 +55,10 @@ export class Bench {
       });
       const text = await response.body.text();
       if (response.statusCode < 300) return text;
-      if (response.statusCode !== 429) throw new Error(`${method} ${path}: ${response.statusCode} ${text}`);
-      await sleep(JSON.parse(text).retryAfterMs);
+      // The remote-write route says 503 for backpressure, because Prometheus drops a batch at a 429.
+      const waitMs = "retry-after" in response.headers ? JSON.parse(text).retryAfterMs : undefined;
+      if (waitMs === undefined) throw new Error(`${method} ${path}: ${response.statusCode} ${text}`);
+      await sleep(waitMs);
     }
     throw new Error(`${method} ${path}: backpressure did not end`);
   }
