@@ -1,5 +1,5 @@
 // A fresh server for one measurement, and the means to load and watch it.
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -100,17 +100,6 @@ export class Bench {
     await this.text("POST", "/bench/r2-delay/0");
     if (peak === 0) throw new Error("the heap was never sampled");
     return peak;
-  }
-
-  /** Writes a V8 CPU profile of `work` to `file`. */
-  async profile<T>(file: string, work: () => Promise<T>): Promise<T> {
-    const inspector = await Inspector.connect(await this.#server.miniflare.getInspectorURL());
-    await inspector.send("Profiler.enable");
-    await inspector.send("Profiler.start");
-    const result = await work();
-    writeFileSync(file, JSON.stringify((await inspector.send("Profiler.stop")).profile));
-    inspector.close();
-    return result;
   }
 
   async #start() {
