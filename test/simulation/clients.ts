@@ -82,7 +82,7 @@ export class Clients {
       const request = { ...encoded, payload: encoded.payload.slice(), key, digest: id, wait };
       try {
         const receipt = await deployment.coordinator.call((store, process) =>
-          this.#checkedWrite(store, process, request),
+          this.#checkedWrite(deployment, store, process, request),
         );
         this.#acknowledged.set(deployment, Math.max(receipt.epoch, this.#acknowledged.get(deployment) ?? 0));
         if (wait === "applied") return await this.#follow(deployment, receipt.epoch, id);
@@ -104,11 +104,28 @@ export class Clients {
     ledger.refused.add(id);
   }
 
+  /**
+   * Gives the durable writes through an epoch, for an answer to a request that begins now. An instance that is
+   * replaced meanwhile cannot learn that an operator has told its successor to discard some of them.
+   */
+  #durableHistory(deployment: Deployment, process: Process) {
+    const { ledger } = this.#setting;
+    const { discarded } = ledger.held(process);
+    const before = discarded.length;
+    return (epoch: number) => {
+      const unseen = deployment.coordinator.process === process ? [] : discarded.slice(before);
+      return [...ledger.history(epoch, process), ...unseen.filter((one) => one.epoch <= epoch)].sort(
+        (a, b) => a.epoch - b.epoch,
+      );
+    };
+  }
+
   /** Checks at the moment of the answer, which a crash can follow at once. */
-  async #checkedWrite(store, process: Process, request) {
+  async #checkedWrite(deployment: Deployment, store, process: Process, request) {
     const { world, ledger } = this.#setting;
     const { digest: id, wait } = request;
     const before = { count: ledger.history(Infinity, process).length, now: world.now };
+    const durable = this.#durableHistory(deployment, process);
     const receipt = await store.write(request, world.random.span(20_000)).catch((error) => {
       if (isRefusal(error) && process.alive) this.#checkRefusal(ledger.sent.get(id), process, before, error);
       throw error;
@@ -118,7 +135,7 @@ export class Clients {
     world.trace(`${process.name} answers ${id}: epoch ${epoch}, ${level}, duplicate ${duplicate}`);
     ledger.name(epoch, id);
     if (wait === "applied") return receipt;
-    const history = ledger.history(epoch, level === "flushed" ? undefined : process);
+    const history = level === "flushed" ? ledger.history(epoch) : durable(epoch);
     assert.equal(history.at(-1)?.id, id, `promise 1: ${id} is acknowledged ${level}, and is not`);
     assert.deepEqual(extra, ledger.replay(history).extra ?? {}, `promise 4: the receipt of ${id}`);
     return receipt;
@@ -160,16 +177,17 @@ export class Clients {
 
   /** Promise 3: a wait on an applied write says truly what became of it. */
   async #follow(deployment: Deployment, epoch: number, id: string) {
-    const { world, ledger } = this.#setting;
+    const { world } = this.#setting;
     await world.sleep(world.random.span(200));
     const following = deployment.coordinator.call(async (store, process) => {
+      const durable = this.#durableHistory(deployment, process);
       const fate = await store.waitFor(epoch, "durable").then(
         ({ level }) => level,
         (error) => (hasCode(error, "write_lost") ? "lost" : Promise.reject(error)),
       );
       if (!process.alive || fate === "applied") return;
       assert.equal(
-        ledger.history(epoch, process).at(-1)?.epoch === epoch,
+        durable(epoch).at(-1)?.epoch === epoch,
         fate !== "lost",
         `promise 3: ${id} is not ${fate}`,
       );
