@@ -51,10 +51,11 @@ export async function greet(
   const hello: StoreEvent = { type: "hello", ...at };
   const resync = { messages: [hello, { type: "resync", ...at } as const], epoch: at.flushed };
   if (manifestId && manifestId < (manifest?.storeId ?? Number.POSITIVE_INFINITY)) return resync;
-  if (from === undefined || (from >= at.flushed && from <= applied))
-    return { messages: [hello], epoch: at.flushed };
+  if (from === undefined) return { messages: [hello], epoch: at.flushed };
+  // A writer that started from its own copy of the manifest may know of fewer flushes than the subscriber.
+  if (from >= at.flushed && from <= applied) return { messages: [hello], epoch: from };
   const first = manifest?.flushes.find(([after, through]) => after <= from && from < through);
-  if (first && first[2] >= (await manifests.floor())) return { messages: [hello], epoch: first[0] };
+  if (first && first[2] >= (await manifests.floor())) return { messages: [hello], epoch: from };
   return resync;
 }
 
@@ -148,7 +149,8 @@ export class Broadcaster {
       slowest = Math.min(slowest, subscriber.position.epoch);
     }
     for (const [after, through, manifestId] of flushes.filter((flush) => flush[1] > slowest)) {
-      const next = (): Subscriber[] => this.expire().filter(({ position }) => position.epoch === after);
+      const next = (): Subscriber[] =>
+        this.expire().filter(({ position: { epoch } }) => after <= epoch && epoch < through);
       const takesDelta = ({ position }: Subscriber): boolean =>
         position.deltas && position.unacknowledged.length < MAX_UNACKNOWLEDGED;
       const delta = next().some(takesDelta) ? await this.#inlineDelta(manifest, manifestId) : undefined;

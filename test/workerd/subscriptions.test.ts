@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { flushEach, range, TestStore, until } from "./support/store.ts";
+import { crash, flushEach, holdR2, range, TestStore, until } from "./support/store.ts";
 
 const flush = (after, through, manifestId) => ({ type: "flush", epochRange: [after, through], manifestId });
 
@@ -42,6 +42,39 @@ describe("promise 10: flush events arrive in order, and their ranges chain", () 
       flush(2, 3, 4),
       flush(3, 4, 5),
     ]);
+  });
+
+  test("one that has seen a flush which a restart during an outage does not know of is not sent it again", async () => {
+    const store = await TestStore.create("tally");
+    await store.write({ name: "a" });
+    const upload = holdR2(store, () => true);
+    const flushing = store.flush();
+    await until(() => expect(upload.held).toBe(1));
+    const saved = {
+      wal: await store.sql("SELECT * FROM wal"),
+      state: await store.sql("SELECT * FROM state"),
+    };
+    upload.release();
+    await flushing;
+    // As if the crash took back the truncation that follows a commit.
+    for (const [table, rows] of Object.entries(saved)) {
+      for (const { id, bytes } of rows)
+        await store.sql(`INSERT OR REPLACE INTO ${table} VALUES (?, ?)`, id, bytes);
+    }
+    await crash();
+    const hold = holdR2(store, () => true);
+    const { received } = await store.subscribe("?from=1&manifestId=2");
+    hold.release();
+    await flushEach(store, "b");
+    expect(await received(2)).toMatchObject([{ type: "hello", flushed: 0 }, { epochRange: [1, 2] }]);
+  });
+
+  test("one that starts inside a flush to come gets all of that flush", async () => {
+    const store = await TestStore.create("tally");
+    await store.write({ name: "a" });
+    const { received } = await store.subscribe("?from=1");
+    await flushEach(store, "b");
+    expect((await received(2))[1]).toEqual(flush(0, 2, 2));
   });
 
   test("one whose epoch is not retained, or not this store's, is told to resync", async () => {
