@@ -114,9 +114,7 @@ export class Clients {
     const before = discarded.length;
     return (epoch: number) => {
       const unseen = deployment.coordinator.process === process ? [] : discarded.slice(before);
-      return [...ledger.history(epoch, process), ...unseen.filter((one) => one.epoch <= epoch)].sort(
-        (a, b) => a.epoch - b.epoch,
-      );
+      return ledger.history(epoch, process, unseen);
     };
   }
 
@@ -236,8 +234,7 @@ export class Clients {
   #check(reading: Reading, { epoch, now, shown }, process?: Process, discarded = []) {
     const { ledger, driver } = this.#setting;
     const result = JSON.parse(shown);
-    const writes = [...ledger.history(epoch, process), ...discarded.filter((one) => one.epoch <= epoch)];
-    driver.check(ledger.replay(writes.sort((a, b) => a.epoch - b.epoch)).state, reading, result, now);
+    driver.check(ledger.replay(ledger.history(epoch, process, discarded)).state, reading, result, now);
     return result;
   }
 

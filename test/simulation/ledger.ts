@@ -71,12 +71,14 @@ export class Ledger {
     this.#names.set(epoch, id);
   }
 
-  /** The writes through `epoch` that R2 holds, or that the disk of `process` does. */
-  history(epoch: number, process?: Process): Logged[] {
+  /** The writes through `epoch` that R2 holds, or that the disk of `process` does, or that are in `discarded`. */
+  history(epoch: number, process?: Process, discarded: Logged[] = []): Logged[] {
     const last = this.flushed.at(-1)?.epoch ?? 0;
     const logged = process ? [...this.held(process).writes.values()] : [];
     const beyond = logged.filter((one) => one.epoch > last || !this.flushed.includes(one));
-    return [...this.flushed, ...beyond].filter((one) => one.epoch <= epoch).sort((a, b) => a.epoch - b.epoch);
+    return [...this.flushed, ...beyond, ...discarded]
+      .filter((one) => one.epoch <= epoch)
+      .sort((a, b) => a.epoch - b.epoch);
   }
 
   replay(writes: readonly Logged[]) {

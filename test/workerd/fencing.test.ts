@@ -144,15 +144,9 @@ describe("recovery", () => {
   test("when the object's storage is rolled back to before several flushes", async () => {
     const store = await TestStore.create("tally");
     await store.write({ name: "a", add: 1 });
-    const saved = {
-      wal: await store.sql("SELECT * FROM wal"),
-      state: await store.sql("SELECT * FROM state"),
-    };
+    const rollBack = await store.saveRows();
     await flushEach(store, "b", "c");
-    for (const [table, rows] of Object.entries(saved)) {
-      for (const { id, bytes } of rows)
-        await store.sql(`INSERT OR REPLACE INTO ${table} VALUES (?, ?)`, id, bytes);
-    }
+    await rollBack();
     await crash();
     expect((await store.read("all")).totals).toEqual({ a: 1, b: 1, c: 1 });
     await flushEach(store, "d");

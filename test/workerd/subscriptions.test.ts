@@ -50,17 +50,11 @@ describe("promise 10: flush events arrive in order, and their ranges chain", () 
     const upload = holdR2(store, () => true);
     const flushing = store.flush();
     await until(() => expect(upload.held).toBe(1));
-    const saved = {
-      wal: await store.sql("SELECT * FROM wal"),
-      state: await store.sql("SELECT * FROM state"),
-    };
+    const rollBack = await store.saveRows();
     upload.release();
     await flushing;
     // As if the crash took back the truncation that follows a commit.
-    for (const [table, rows] of Object.entries(saved)) {
-      for (const { id, bytes } of rows)
-        await store.sql(`INSERT OR REPLACE INTO ${table} VALUES (?, ?)`, id, bytes);
-    }
+    await rollBack();
     await crash();
     const hold = holdR2(store, () => true);
     const { received } = await store.subscribe("?from=1&manifestId=2");

@@ -153,6 +153,17 @@ export class TestStore {
     );
   }
 
+  /** Gives a function that puts back the WAL and state rows as they are now. */
+  async saveRows() {
+    const saved = { wal: await this.sql("SELECT * FROM wal"), state: await this.sql("SELECT * FROM state") };
+    return async () => {
+      for (const [table, rows] of Object.entries(saved)) {
+        for (const { id, bytes } of rows)
+          await this.sql(`INSERT OR REPLACE INTO ${table} VALUES (?, ?)`, id, bytes);
+      }
+    };
+  }
+
   /** Every key below the store's prefix in R2. */
   async keys(folder = "") {
     const keys = [];
