@@ -20,6 +20,12 @@ export const isPassing = (error) =>
 const isRefusal = (error) =>
   hasCode(error, "invalid_record", "invalid_request", "condition_failed", "limit_exceeded");
 
+/** The reference applies an operation many times, and must not change it. */
+function frozen(value) {
+  if (value instanceof Object) for (const member of Object.values(Object.freeze(value))) frozen(member);
+  return value;
+}
+
 /** Undefined where a fault got in the way. */
 export function tolerating<T>(attempt: Promise<T>, ...codes): Promise<T | undefined> {
   return attempt.catch((error) =>
@@ -70,7 +76,7 @@ export class Clients {
     const operation = await driver.write(random, Number(id.slice(1)), (name, query) =>
       this.read(deployment, { name, query }),
     );
-    ledger.sent.set(id, operation);
+    ledger.sent.set(id, frozen(operation));
     const encoded = operation.records
       ? {
           type: "records",
@@ -169,7 +175,7 @@ export class Clients {
     if (wait === "applied") return receipt;
     const history = level === "flushed" ? ledger.history(epoch) : durable(epoch);
     assert.equal(history.at(-1)?.id, id, `promise 1: ${id} is acknowledged ${level}, and is not`);
-    assert.deepEqual(extra, ledger.replay(history).extra ?? {}, `promise 4: the receipt of ${id}`);
+    assert.deepEqual(extra, ledger.reference(history).extra ?? {}, `promise 4: the receipt of ${id}`);
     return receipt;
   }
 
@@ -196,7 +202,7 @@ export class Clients {
           break;
         }
         try {
-          driver.apply(state, structuredClone(operation), {
+          driver.apply(state, operation, {
             epoch: (history[count - 1]?.epoch ?? 0) + 1,
             now,
           });
@@ -267,7 +273,7 @@ export class Clients {
   #check(reading: Reading, { epoch, now, shown }, process?: Process, discarded = []) {
     const { ledger, driver } = this.#setting;
     const result = JSON.parse(shown);
-    driver.check(ledger.replay(ledger.history(epoch, process, discarded)).state, reading, result, now);
+    driver.check(ledger.reference(ledger.history(epoch, process, discarded)).state, reading, result, now);
     return result;
   }
 }

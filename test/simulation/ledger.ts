@@ -24,6 +24,12 @@ interface Holding {
   discarded: Logged[];
 }
 
+interface Replayed {
+  writes: readonly Logged[];
+  state: unknown;
+  extra?: object;
+}
+
 export class Ledger {
   /** The manifests that were built on the one before. A stalled writer's put below the floor is not here. */
   manifests = new Map<number, Manifest>();
@@ -41,6 +47,7 @@ export class Ledger {
   #holdings = new Map<Disk | Process, Holding>();
   #commits = new Set<string>();
   #floor = 1;
+  #last: Replayed | undefined;
   #world: World;
   #bucket: Bucket;
   #driver: Driver;
@@ -81,12 +88,25 @@ export class Ledger {
       .sort((a, b) => a.epoch - b.epoch);
   }
 
+  /** The reference after `writes`, and what it adds to the last one's receipt. The caller owns the state. */
   replay(writes: readonly Logged[]) {
-    const state = this.#driver.initial(this.settings);
-    let extra: object | undefined;
-    for (const { operation, epoch, now } of writes)
-      extra = this.#driver.apply(state, structuredClone(operation), { epoch, now });
-    return { state, extra };
+    return this.#advance({ writes: [], state: this.#driver.initial(this.settings) }, writes);
+  }
+
+  /** As `replay`, but it goes on from the last call where it can. The state is good until the next call. */
+  reference(writes: readonly Logged[]) {
+    const last = this.#last;
+    this.#last = undefined;
+    const goesOn = last?.writes.every((write, at) => write === writes[at]);
+    this.#last = goesOn ? this.#advance(last, writes) : this.replay(writes);
+    return this.#last;
+  }
+
+  #advance(replayed: Replayed, writes: readonly Logged[]) {
+    for (const { operation, epoch, now } of writes.slice(replayed.writes.length))
+      replayed.extra = this.#driver.apply(replayed.state, operation, { epoch, now });
+    replayed.writes = writes;
+    return replayed;
   }
 
   committed(disk: Disk, changes: Change[]) {

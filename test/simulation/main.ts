@@ -8,7 +8,9 @@ const whole = (text: string) =>
 
 const options = program
   .name("npm run simulate --")
-  .description("Run the engine under seeded faults, against a reference")
+  .description(
+    "Run the engine under seeded faults, against a reference. Ctrl-C stops it, and says how far it got",
+  )
   .option("--seeds <count>", "how many", whole, 1000)
   .option("--from <seed>", "the first", whole, 1)
   .option("--keep-going", "report each seed that fails, and not only the first")
@@ -24,10 +26,15 @@ if (options.without) mutate(options.without);
 const { simulate } = await import("./simulate.ts");
 const replaying = options.seed !== undefined;
 const [from, count] = replaying ? [options.seed, 1] : [options.from, options.seeds];
-const totals = { steps: 0, writes: 0, manifests: 0 };
+const totals = { seeds: 0, steps: 0, writes: 0, manifests: 0 };
 const faults = {};
+// Most errors are injected, and their stacks cost time. A replay shows them.
+if (!replaying) Error.stackTraceLimit = 0;
+let isStopped = false;
+for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => (isStopped = true));
 
-for (let seed = from; seed < from + count; seed++) {
+for (let seed = from; seed < from + count && !isStopped; seed++) {
+  totals.seeds++;
   const name = options.driver ?? names[seed % names.length];
   const driver = (await import(`./drivers/${name}.ts`)).default;
   try {
@@ -43,4 +50,4 @@ for (let seed = from; seed < from + count; seed++) {
     if (!options.keepGoing) process.exit();
   }
 }
-console.log(JSON.stringify({ seeds: count, ...totals, faults }));
+console.log(JSON.stringify({ from, ...totals, faults }));

@@ -69,8 +69,9 @@ export class Readers {
       through,
       "promise 10: an event follows its commit",
     );
-    const stateAt = (epoch) => ledger.replay(ledger.history(epoch)).state;
-    if (delta !== undefined) driver.checkDelta?.(stateAt(after), stateAt(through), delta, world.now);
+    if (delta === undefined) return;
+    const [before, now] = [ledger.replay(ledger.history(after)), ledger.reference(ledger.history(through))];
+    driver.checkDelta?.(before.state, now.state, delta, world.now);
   }
 
   #checkWrites(cache, { epochRange: [after, through], writes, records }, sender: Process) {

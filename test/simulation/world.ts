@@ -1,5 +1,4 @@
 // The seeded clock and scheduler. One step is one event, and all the promises that it settles.
-import { setImmediate } from "node:timers/promises";
 import { firstIndex } from "../../src/base/search.ts";
 import { Random } from "./random.ts";
 
@@ -102,18 +101,25 @@ export class World {
       () => (done = true),
       (error) => this.fail(error),
     );
-    for (await setImmediate(); !this.#violation && !done; ) {
+    await new Promise((resolve) => setImmediate(() => resolve(this.#stepUntil(() => done, Boolean(task)))));
+    if (this.#violation) throw this.#violation;
+  }
+
+  /** It must not run in a microtask, where it could not settle the promises of each event before the next. */
+  #stepUntil(isDone: () => boolean, isAwaited: boolean) {
+    while (!this.#violation && !isDone()) {
       const event = this.#events.pop();
-      if (!event) {
-        this.check(!task, "a request was left waiting for ever");
-        break;
-      }
+      if (!event) return this.check(!isAwaited, "a request was left waiting for ever");
       if (!event.run) continue;
       this.check(++this.steps < MAX_STEPS, "promise 11: the store never came to rest");
       this.now = event.at;
-      event.run();
-      await setImmediate();
+      try {
+        event.run();
+      } catch (error) {
+        this.fail(error);
+      }
+      // A turn of Node's event loop would do the same, at several times the cost of a step.
+      process._tickCallback();
     }
-    if (this.#violation) throw this.#violation;
   }
 }
