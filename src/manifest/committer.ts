@@ -110,7 +110,10 @@ export class Committer {
     if (manifest.id <= this.#manifest.id) return;
     const { role, instance } = this.#identity;
     if (manifest[role].instance === instance) this.#predecessor = undefined;
-    if (manifest.status !== "deleted" || manifest[role].instance !== instance) this.#checkFence(manifest);
+    // Only a writer deletes. The compactor that a deletion's manifest names merely committed before it.
+    const isOwnDeletion =
+      manifest.status === "deleted" && role === "writer" && manifest.writer.instance === instance;
+    if (!isOwnDeletion) this.#checkFence(manifest);
     this.#manifest = manifest;
     this.onManifest(manifest);
   }

@@ -144,10 +144,9 @@ export class Clients {
    * Gives the durable writes through an epoch, for an answer to a request that begins now. An operator may
    * discard some of them while the answer is on its way.
    */
-  #durableHistory(process: Process) {
+  #durableHistory(process: Process, before = this.#setting.ledger.held(process).discarded.length) {
     const { ledger } = this.#setting;
     const { discarded } = ledger.held(process);
-    const before = discarded.length;
     return (epoch: number) => {
       const since = discarded.slice(before);
       return ledger.history(epoch, process, since.some((write) => write.epoch === epoch) ? since : []);
@@ -164,11 +163,13 @@ export class Clients {
       now: world.now,
     };
     const durable = this.#durableHistory(process);
+    const { storeId } = ledger.latest;
     const receipt = await write().catch((error) => {
       if (isRefusal(error) && process.alive) this.#checkRefusal(ledger.sent.get(id), process, before, error);
       throw error;
     });
-    if (!process.alive || receipt === null) return receipt;
+    // An answer can wait for the others in its call until the store has been deleted and made again.
+    if (!process.alive || receipt === null || ledger.latest.storeId !== storeId) return receipt;
     const { epoch, level, records: _, duplicate, ...extra } = receipt;
     world.trace(`${process.name} answers ${id}: epoch ${epoch}, ${level}, duplicate ${duplicate}`);
     ledger.name(epoch, id);
@@ -218,8 +219,14 @@ export class Clients {
   async #follow(deployment: Deployment, epoch: number, id: string) {
     const { world, ledger } = this.#setting;
     await world.sleep(world.random.span(200));
+    const { disk } = deployment.coordinator;
+    const discardedBefore = ledger.held(disk).discarded.length;
     const following = deployment.coordinator.call(async (store, process) => {
-      const durable = this.#durableHistory(process);
+      // A stalled instance may start on the request long after it was sent.
+      const durable = this.#durableHistory(
+        process,
+        ledger.held(process) === ledger.held(disk) ? discardedBefore : 0,
+      );
       const fate = await store.waitFor(epoch, "durable").then(
         ({ level }) => level,
         (error) => (hasCode(error, "write_lost") ? "lost" : Promise.reject(error)),
