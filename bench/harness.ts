@@ -116,8 +116,13 @@ export class Bench {
     const inspector = await Inspector.connect(await this.#server.miniflare.getInspectorURL());
     let running = true;
     let peak = 0;
-    inspector.onPause = async () => {
-      peak = Math.max(peak, await inspector.megabytes());
+    inspector.onPause = async (stack) => {
+      const megabytes = await inspector.megabytesOver(peak);
+      peak = megabytes ?? peak;
+      if (megabytes && process.env.PEAKS)
+        log(
+          `${peak.toFixed(1)} MB (${await inspector.evaluate("budgeted()")}) in ${stack.slice(2, 9).join(" < ")}`,
+        );
       await inspector.send("Debugger.resume");
     };
     await inspector.send("Debugger.enable");

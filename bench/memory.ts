@@ -1,5 +1,5 @@
 // The largest input of each route and format, four at once and then all mixed.
-// ONLY=TEXT runs just the loads with that text in their name.
+// ONLY=TEXT runs just the loads with that text in their name. PEAKS=1 says where each peak was met.
 import { randomBytes } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { compress } from "snappyjs";
@@ -26,7 +26,7 @@ function fill(bytes: number, make: (at: number) => string) {
   return items;
 }
 
-function loadsOf(bytes: number): Record<string, Load> {
+export function loadsOf(bytes: number): Record<string, Load> {
   const json = (make) => `[${fill(bytes, (at) => JSON.stringify(make(at)))}]`;
   const csv = (header, make) => [header, ...fill(bytes, make)].join("\n");
   const bodies = {

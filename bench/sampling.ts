@@ -4,11 +4,14 @@ import { memory } from "../src/objects/isolate.ts";
 const SAMPLE_BYTES = 2 ** 21;
 let weighed = 0;
 
+/** The harness asks for this at a peak. */
+globalThis.budgeted = () =>
+  ["work", "arrival", "answer", "buffer", "image", "compaction", "flush"]
+    .map((use) => `${use} ${Math.round(memory.usedBy(use) / 1e6)}`)
+    .join(", ");
+
 export function sample() {
-  // The second waits for the first to free its array buffers.
-  globalThis.gc();
-  globalThis.gc();
-  // biome-ignore lint/suspicious/noDebugger: the harness reads the heap here, before more garbage is made
+  // biome-ignore lint/suspicious/noDebugger: the harness collects garbage and reads the heap here
   debugger;
 }
 
