@@ -40,8 +40,8 @@ export interface Group {
   freeze: boolean;
 }
 
-/** The rows of `group`, which take the positions after `position`. */
-export function encodeGroup({ entries, freeze }: Group, position: number): Uint8Array[] {
+/** The rows of `group`, which take the positions after `position`. Each is made when it is asked for. */
+export function* encodeGroup({ entries, freeze }: Group, position: number): Generator<Uint8Array> {
   const payloads: Uint8Array[] = [];
   const described = entries.map((entry) => {
     if (!("payload" in entry)) return entry;
@@ -49,20 +49,22 @@ export function encodeGroup({ entries, freeze }: Group, position: number): Uint8
     return { ...entry, payload: entry.payload.length };
   });
   const header = utf8(JSON.stringify({ entries: described, freeze }));
-  const parts = [uint32(header.length), header, ...payloads];
-  if (parts.reduce((sum, part) => sum + part.length, 0) <= ROW_BODY_BYTES) {
-    return [seal(VERSION, [LAST, ...parts], position + 1)];
+  let id = position;
+  let row: Uint8Array[] = [];
+  let roomBytes = ROW_BODY_BYTES;
+  for (let part of [uint32(header.length), header, ...payloads]) {
+    while (part.length > roomBytes) {
+      yield seal(VERSION, [MORE, ...row, part.subarray(0, roomBytes)], ++id);
+      [part, row, roomBytes] = [part.subarray(roomBytes), [], ROW_BODY_BYTES];
+    }
+    row.push(part);
+    roomBytes -= part.length;
   }
-  const body = concat(parts);
-  const rows: Uint8Array[] = [];
-  for (let at = 0; at < body.length; at += ROW_BODY_BYTES) {
-    const end = at + ROW_BODY_BYTES;
-    rows.push(
-      seal(VERSION, [end < body.length ? MORE : LAST, body.subarray(at, end)], position + rows.length + 1),
-    );
-  }
-  return rows;
+  yield seal(VERSION, [LAST, ...row], ++id);
 }
+
+/** Whether `row` ends its group. */
+export const isLastRow = (row: Uint8Array): boolean => row[1] === LAST[0];
 
 function decodeGroup(body: Uint8Array): Group {
   let at = 4 + viewOf(body).getUint32(0, true);

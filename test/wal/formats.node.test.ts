@@ -105,7 +105,7 @@ test("WAL groups come back whole, and any damage names its row", async () => {
   const groups = fc.array(fc.record({ entries: fc.array(entry), freeze: fc.boolean() }), { minLength: 1 });
   await holds(groups, fc.nat(), fc.nat(), damage, (written, start, pick, harm) => {
     const wal = tableOf(
-      new Map(written.map((group, at) => [start + at + 1, encodeGroup(group, start + at)[0]])),
+      new Map(written.map((group, at) => [start + at + 1, ...encodeGroup(group, start + at)])),
     );
     expect([...readGroups(wal, start)]).toEqual(
       written.map((group, at) => ({ ...group, position: start + at + 1 })),
@@ -114,6 +114,29 @@ test("WAL groups come back whole, and any damage names its row", async () => {
     wal.put(id, harm(wal.rows.get(id)));
     expect(() => [...readGroups(wal, start)]).toThrow(`WAL row ${id} is damaged`);
   });
+});
+
+test("a group of any size is cut into full rows, and comes back whole", async () => {
+  const ROW_BYTES = 2 ** 20 - 10;
+  const length = fc.oneof(
+    fc.nat(300),
+    fc.nat(400).map((less) => ROW_BYTES - less),
+    fc.nat(3 * ROW_BYTES),
+  );
+  const property = fc.property(fc.array(length, { maxLength: 3 }), (lengths) => {
+    const entries = lengths.map((bytes, epoch) => ({
+      epoch,
+      payload: Buffer.alloc(bytes, `${epoch}abcdef`),
+    }));
+    const rows = [...encodeGroup({ entries, freeze: false }, 0)];
+    expect(rows.slice(0, -1).filter(({ length }) => length !== ROW_BYTES)).toEqual([]);
+    const [group, ...more] = readGroups(tableOf(new Map(rows.map((row, at) => [at + 1, row]))), 0);
+    expect([more, group.position]).toEqual([[], rows.length]);
+    expect(group.entries.map(({ payload }, at) => entries[at].payload.equals(payload))).toEqual(
+      lengths.map(() => true),
+    );
+  });
+  await fc.assert(property, { seed: 1, numRuns: 60 });
 });
 
 test("a receipt is found until it expires, across freezes and restarts, and any damage is named", async () => {

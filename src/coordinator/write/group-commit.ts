@@ -1,6 +1,6 @@
 import { observe, type Runtime } from "../../base/runtime.ts";
 import type { EngineSettings } from "../../contract/settings.ts";
-import { encodeGroup, type LogEntry } from "../../wal/group.ts";
+import { encodeGroup, isLastRow, type LogEntry } from "../../wal/group.ts";
 import type { LocalStorage } from "../../wal/local-storage.ts";
 
 export interface GroupListener {
@@ -80,12 +80,14 @@ export class GroupCommit {
     this.#cancelTimer = undefined;
     try {
       const rows = encodeGroup({ entries, freeze: freeze !== undefined }, this.#position);
-      const append = (): void => {
-        for (const row of rows) this.#append(row);
-        freeze?.();
-      };
-      if (rows.length === 1 && !freeze) append();
-      else this.#local.transaction(append);
+      const first = rows.next().value as Uint8Array;
+      if (isLastRow(first) && !freeze) this.#append(first);
+      else
+        this.#local.transaction(() => {
+          this.#append(first);
+          for (const row of rows) this.#append(row);
+          freeze?.();
+        });
     } catch (error) {
       this.#listener.broken(error);
       return;
