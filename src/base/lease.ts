@@ -1,11 +1,12 @@
 import { backpressure, MillraceError } from "./errors.ts";
 import { KiB } from "./limits.ts";
-import type { Allowance, Memory, Share, Use } from "./memory.ts";
+import { type Allowance, type Memory, type Share, SMALL_BYTES, type Use } from "./memory.ts";
 import { type Runtime, sleep } from "./runtime.ts";
 
 const RENEW_MS = 500;
 const LEASE_MS = 2000;
 const WAIT_MS = 20_000;
+const LAST_PAUSE_MS = 100;
 /** Less than this is not worth a timer to renew it. */
 const RENEWED_BYTES = 4 * KiB;
 
@@ -13,6 +14,11 @@ const RENEWED_BYTES = 4 * KiB;
 export class Lease implements Allowance {
   /** What it wanted in all, if `hold` refused it while it was further on than all other work. */
   overtakenAtBytes = 0;
+  /**
+   * What it is likely to need in all. After its first bytes, `reserve` lets it grow only while all of that is free.
+   * So of many that grow a piece at a time one can always finish, and a slow one holds no more than it uses.
+   */
+  expectedBytes = 0;
   readonly #memory: Memory;
   readonly #runtime: Runtime;
   readonly #share: Share;
@@ -40,22 +46,36 @@ export class Lease implements Allowance {
     return !this.#memory.isContended(this.#runtime.now()) && this.#take(bytes);
   }
 
-  async reserve(bytes: number): Promise<void> {
-    if (this.#take(bytes)) return;
+  reserve(bytes: number): Promise<void> {
+    const isGrowing = bytes > 0 && this.bytes > 0;
+    return this.#waitFor(bytes, isGrowing ? Math.max(bytes, this.expectedBytes - this.bytes) : bytes);
+  }
+
+  async #waitFor(bytes: number, roomBytes: number): Promise<void> {
+    if (this.#take(bytes, roomBytes)) return;
     const runtime = this.#runtime;
     const deadline = runtime.now() + WAIT_MS;
     try {
       // Polled, because a holder that is cancelled would never wake a queue.
-      for (let pauseMs = 5; runtime.now() < deadline; pauseMs = Math.min(100, pauseMs * 1.5)) {
-        this.#memory.wait(this.#share, bytes, runtime.now() + LEASE_MS);
-        if (this.#memory.isInTheWay(this.#share)) break;
+      for (let pauseMs = 5; runtime.now() < deadline; pauseMs = Math.min(LAST_PAUSE_MS, pauseMs * 1.5)) {
+        this.#memory.wait(this.#share, Math.max(bytes, roomBytes), runtime.now() + LEASE_MS);
+        if (pauseMs === LAST_PAUSE_MS && this.#memory.isInTheWay(this.#share, runtime.now())) break;
+        const dueAt = runtime.now() + pauseMs;
         await sleep(runtime, pauseMs);
-        if (this.#take(bytes)) return;
+        // After a long task the holders' timers are late too, and they would be taken for cancelled.
+        if (runtime.now() < dueAt + RENEW_MS && this.#take(bytes, roomBytes)) return;
       }
       throw refusal();
     } finally {
       this.#memory.stopWaiting(this.#share);
     }
+  }
+
+  /** Waits for room for what `work` makes and drops before its first `await`. That is no part of its use's share. */
+  async withRoom<T>(bytes: number, work: () => Promise<T>): Promise<T> {
+    await this.#waitFor(bytes, 0);
+    this.hold(-bytes);
+    return work();
   }
 
   /** Waits its turn for `paidBytes`, and gives an allowance that cannot be refused until it is past them. */
@@ -101,11 +121,12 @@ export class Lease implements Allowance {
     }
   }
 
-  #take(bytes: number): boolean {
+  #take(bytes: number, roomBytes = bytes): boolean {
     const most = this.#memory.mostFor(this.#share.use);
-    if (bytes > 0 && this.bytes + bytes > most)
+    if (roomBytes > 0 && this.bytes + bytes > most)
       throw new MillraceError("limit_exceeded", `this request needs more than ${most} bytes of memory`);
-    if (!this.#memory.fits(this.#share, bytes, this.#runtime.now())) return false;
+    if (!this.#memory.fits(this.#share, bytes, this.#runtime.now(), roomBytes)) return false;
+    this.#share.isAdmitted ||= this.bytes + roomBytes > SMALL_BYTES;
     this.settle(this.bytes + bytes);
     return true;
   }

@@ -5,23 +5,28 @@
 import { KiB, MiB } from "./limits.ts";
 
 /** Of the 100 MB that an isolate may reach, the rest is for code and for what is too small to count. */
-export const MEMORY_BYTES = 76 * MiB;
+export const MEMORY_BYTES = 68 * MiB;
 /** A share this small goes ahead of those that wait, and may use what is kept back from larger ones. */
 export const SMALL_BYTES = 256 * KiB;
 const CONTENDED_MS = 1000;
+/** Longer than a waiter sleeps between its tries. */
+const STANDSTILL_MS = 150;
 
 /**
  * For each use: the part of the budget that all its shares may have, and how full the whole may be when one
  * grows. Work stops first, so that what it has made can be buffered and compacted. A flush frees memory, so
- * it is never refused, and the last tenth is kept for it.
+ * it waits only for other flushes, and the last tenth is kept for it.
  */
 const USES = {
-  work: { own: 0.6, whole: 0.8 },
-  image: { own: 0.4, whole: 0.8 },
-  arrival: { own: 0.45, whole: 1 },
-  buffer: { own: 0.55, whole: 0.9 },
-  compaction: { own: 0.45, whole: 0.9 },
-  flush: { own: Number.POSITIVE_INFINITY, whole: Number.POSITIVE_INFINITY },
+  work: { own: 0.68, whole: 0.85 },
+  image: { own: 0.45, whole: 0.85 },
+  /** A write that has reached its Coordinator. For a moment it takes the room to be decoded in, too. */
+  arrival: { own: 0.5, whole: 1 },
+  /** What a read gave, until its client has taken it. */
+  answer: { own: 0.5, whole: 0.9 },
+  buffer: { own: 0.62, whole: 0.9 },
+  compaction: { own: 0.5, whole: 0.9 },
+  flush: { own: 1, whole: 1 },
 };
 
 export type Use = keyof typeof USES;
@@ -40,6 +45,13 @@ export interface Share {
   bytes: number;
   /** When it lapses. */
   until: number;
+  /** It has had its turn as a large lease, and need not queue again. */
+  isAdmitted?: boolean;
+}
+
+/** Among those that wait, the one that is furthest on goes first. Those that have not begun keep their order. */
+function rankOf({ use, bytes, isAdmitted }: Share): number {
+  return use === "arrival" ? MEMORY_BYTES + bytes : isAdmitted || bytes > SMALL_BYTES ? bytes : 0;
 }
 
 export class Memory {
@@ -48,13 +60,24 @@ export class Memory {
   readonly #cache: { limitTo(bytes: number): void } | undefined;
   readonly #shares = new Set<Share>();
   readonly #named = new Map<string, Share>();
-  readonly #used: Record<Use, number> = { work: 0, image: 0, arrival: 0, buffer: 0, compaction: 0, flush: 0 };
+  readonly #used: Record<Use, number> = {
+    work: 0,
+    image: 0,
+    arrival: 0,
+    answer: 0,
+    buffer: 0,
+    compaction: 0,
+    flush: 0,
+  };
   readonly #holders: Record<Use, number> = { ...this.#used };
   #usedBytes = 0;
   /** Those that wait for room, in the order of their coming. */
   readonly #waiting = new Map<Share, { bytes: number; until: number }>();
   #sweepAt = Number.POSITIVE_INFINITY;
   #refusedAt = Number.NEGATIVE_INFINITY;
+  /** Whether large work has grown or shrunk since a waiter last looked. */
+  #hasMoved = false;
+  #stillSince = 0;
 
   constructor(limitBytes: number = MEMORY_BYTES, cache?: { limitTo(bytes: number): void }) {
     this.limitBytes = limitBytes;
@@ -71,6 +94,11 @@ export class Memory {
 
   get freeBytes(): number {
     return this.limitBytes - this.#usedBytes;
+  }
+
+  /** What no wait is sure to free: images stay, and a buffer's flush may not be due for a minute. */
+  get lastingBytes(): number {
+    return this.#used.image + this.#used.buffer;
   }
 
   usedBy(use: Use): number {
@@ -90,10 +118,11 @@ export class Memory {
     return now < this.#refusedAt + CONTENDED_MS || this.#used.work > this.mostFor("work") / 3;
   }
 
-  /** Whether `share` can grow by `bytes` now. */
-  fits(share: Share, bytes: number, now: number): boolean {
-    if (now >= this.#sweepAt) this.#sweep(now);
-    if (bytes <= 0 || this.#fits(share, bytes)) return true;
+  /** Whether `share` can grow by `bytes` now, while `roomBytes` of its use's part are free. */
+  fits(share: Share, bytes: number, now: number, roomBytes = bytes): boolean {
+    // A holder that is late itself has been kept from running, and so have the others.
+    if (now >= this.#sweepAt && !(share.bytes > SMALL_BYTES && share.until <= now)) this.#sweep(now);
+    if (bytes <= 0 || this.#fits(share, bytes, roomBytes)) return true;
     this.#refusedAt = now;
     return false;
   }
@@ -104,6 +133,7 @@ export class Memory {
     const grown = bytes - (counted ? share.bytes : 0);
     this.#used[share.use] += grown;
     this.#usedBytes += grown;
+    this.#hasMoved ||= grown !== 0 && share.isAdmitted === true;
     share.bytes = bytes;
     share.until = until;
     if (bytes > 0) this.#sweepAt = Math.min(this.#sweepAt, until);
@@ -122,12 +152,18 @@ export class Memory {
     this.#waiting.delete(share);
   }
 
-  /** Whether `share` keeps memory from one that waits and is further on. Two such could wait for ever. */
-  isInTheWay(share: Share): boolean {
-    if (share.bytes <= SMALL_BYTES) return false;
-    for (const { bytes } of this.#waiting.keys()) if (bytes > share.bytes) return true;
-    for (const other of this.#waiting.keys()) if (other.bytes === share.bytes) return other !== share;
-    return false;
+  /**
+   * Whether `share`, which waits, must give up. Those who wait can keep each other waiting, also through work
+   * that only seems to run, such as the sender of an arrival. So once no large work has moved for a while, the
+   * last in line leave, as many as the first needs.
+   */
+  isInTheWay(share: Share, now: number): boolean {
+    if (this.#hasMoved) [this.#hasMoved, this.#stillSince] = [false, now];
+    if (share.bytes === 0 || now < this.#stillSince + STANDSTILL_MS) return false;
+    const [first, ...others] = [...this.#waiting.keys()].sort((a, b) => rankOf(b) - rankOf(a));
+    if (first === undefined || first === share) return false;
+    if (this.#wouldFit(first, others.slice(others.indexOf(share) + 1))) return false;
+    return share.bytes > SMALL_BYTES || this.#wouldFit(first, others);
   }
 
   /** Whether other work holds memory, and none of it more than `share`. */
@@ -145,19 +181,32 @@ export class Memory {
     else if (this.#named.get(share.name) === share) this.#named.delete(share.name);
   }
 
-  #fits(share: Share, bytes: number): boolean {
+  #fits(share: Share, bytes: number, roomBytes: number): boolean {
     const { use } = share;
-    if (use === "work" && share.bytes + bytes <= SMALL_BYTES)
+    if (use === "flush" && (this.#holders.flush === 0 || bytes <= SMALL_BYTES)) return true;
+    if (use === "work" && share.bytes + roomBytes <= SMALL_BYTES)
       return this.#usedBytes + bytes <= this.limitBytes * USES.buffer.whole;
-    if (!this.#hasOwnRoom(use, bytes) || this.#usedBytes + bytes > this.limitBytes * USES[use].whole)
+    if (!this.#hasOwnRoom(use, roomBytes) || this.#usedBytes + bytes > this.limitBytes * USES[use].whole)
       return false;
     // Work that has begun goes on, since ending is how it frees memory. New work takes its turn.
-    if (use !== "work" || share.bytes > SMALL_BYTES) return true;
+    if (use !== "work" || rankOf(share) > 0) return true;
+    let isBehind = false;
     for (const [other, wanted] of this.#waiting) {
-      if (other === share) return true;
-      if (other.use === use || this.#hasOwnRoom(other.use, wanted.bytes)) return false;
+      isBehind ||= other === share;
+      if (isBehind && rankOf(other) === 0) continue;
+      if (other.use === use || rankOf(other) > 0 || this.#hasOwnRoom(other.use, wanted.bytes)) return false;
     }
     return true;
+  }
+
+  /** Whether a waiter would get its wish without `leaving`, and without the uses that end by themselves. */
+  #wouldFit(waiter: Share, leaving: readonly Share[]): boolean {
+    const { work, arrival } = this.#used;
+    const { own, whole } = USES[waiter.use];
+    const wantedBytes = this.#waiting.get(waiter)?.bytes ?? 0;
+    const moreBytes = leaving.reduce((sum, { bytes }) => sum - bytes, wantedBytes);
+    if (waiter.use === "work" && work + moreBytes > this.limitBytes * own) return false;
+    return work + arrival + this.lastingBytes + moreBytes <= this.limitBytes * whole;
   }
 
   #hasOwnRoom(use: Use, bytes: number): boolean {

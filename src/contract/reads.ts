@@ -24,6 +24,8 @@ export function behindMinEpoch(level: string, epoch: number, minEpoch: number): 
 }
 
 const MAX_CACHE_MISSES = 250;
+/** Small requests never cease, so a read that waited for all of the memory would wait in vain. */
+const ADVANCE_SHARE = 0.9;
 
 /**
  * Runs a read with memory and a turn at R2 of its own, and counts what it cost. No `await` lies between
@@ -49,8 +51,9 @@ export async function runRead(
     view = viewOf(caller, paidBytes > 0 ? await lease.inAdvance(paidBytes) : lease);
     return await readNamed(model, name).run(view, query);
   } catch (error) {
-    if (hasCode(error, "backpressure") && lease.overtakenAtBytes > 0)
-      paidBytes = Math.min(context.memory.mostFor("work"), 2 * lease.overtakenAtBytes);
+    const { overtakenAtBytes: wanted } = lease;
+    if (hasCode(error, "backpressure") && wanted > 0)
+      paidBytes = Math.max(wanted, Math.min(ADVANCE_SHARE * context.memory.mostFor("work"), 2 * wanted));
     // The cache may have copied a damaged file that has been repaired since.
     else if (hasCode(error, "corrupt") && !(error instanceof MissingFile) && caller.cacheHits > 0)
       refreshes = true;

@@ -1,12 +1,4 @@
-import type {
-  Address,
-  JsonObject,
-  Level,
-  Progress,
-  ReadOptions,
-  StoreEvent,
-  SubscribeOptions,
-} from "../base/api.ts";
+import type { Address, Level, Progress, ReadOptions, StoreEvent, SubscribeOptions } from "../base/api.ts";
 import { hasCode, isUnexpected, MillraceError, toProblem, traceOf } from "../base/errors.ts";
 import { DEFAULT_WAIT_MS } from "../base/limits.ts";
 import { every } from "../base/runtime.ts";
@@ -78,10 +70,11 @@ export class StoreCoordinator extends Administration {
 
   async #write(request: WriteRequest, timeoutMs: number): Promise<Written> {
     try {
-      const creation =
-        request.type === "records" ? (): Promise<JsonObject> => rehearse(this.context, request) : undefined;
-      const { epoch, count, duplicate, extra } = await this.#queue.hold(request.payload.length, () =>
-        this.withWriter((writer) => writer.write(request), creation),
+      const { epoch, count, duplicate, extra } = await this.#queue.hold(request.payload.length, (decoding) =>
+        this.withWriter(
+          (writer) => decoding(() => writer.write(request)),
+          request.type === "records" ? () => decoding(() => rehearse(this.context, request)) : undefined,
+        ),
       );
       const level = request.wait === "flushed" ? await this.#levelAfterFlush(epoch, timeoutMs) : request.wait;
       return { ...extra, epoch, level, records: count, duplicate };

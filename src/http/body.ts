@@ -2,7 +2,7 @@ import { concat } from "../base/bytes.ts";
 import { MillraceError, messageOf } from "../base/errors.ts";
 import { endOfValue, memberText, skipSpace, TOO_DEEP } from "../base/json-text.ts";
 import { Lease } from "../base/lease.ts";
-import { KiB, LIMITS } from "../base/limits.ts";
+import { KiB, LIMITS, MiB } from "../base/limits.ts";
 import { bodyTooLarge, inflated, isGzip } from "../input/gzip.ts";
 import { TextReader } from "../input/text.ts";
 import { memory, runtimeOf } from "../objects/isolate.ts";
@@ -10,7 +10,10 @@ import { piecesOf } from "./upload.ts";
 
 const SMALL_BYTES = 64 * KiB;
 /** What a byte of JSON can become when it is parsed. */
-const PARSED_BYTES = 24;
+export const PARSED_BYTES = 24;
+
+/** A body, its text, and its encoding in pieces and joined, may all be held at once. */
+const expectedFor = (bodyBytes: number): number => Math.min(4 * bodyBytes, 30 * MiB);
 
 const isolate = { memory, runtime: runtimeOf({}, {}) };
 
@@ -37,7 +40,7 @@ export class Body {
   /** As `textBytes`, in pieces that are counted only until the next is asked for. A small body is an array of one. */
   async chunks(): Promise<[Uint8Array] | AsyncIterable<Uint8Array>> {
     const pieces = await this.#decoded();
-    return Array.isArray(pieces) && !isGzip(pieces[0]) ? pieces : limited(inflated(streamOf(pieces)));
+    return Array.isArray(pieces) && !isGzip(pieces[0]) ? pieces : this.#limited(inflated(streamOf(pieces)));
   }
 
   async json(verbatim: readonly string[] = []): Promise<unknown> {
@@ -65,7 +68,7 @@ export class Body {
     if (body === null || !(stated > LIMITS.bodyBytes)) return this.bytes();
     let whole: Uint8Array | undefined;
     let length = 0;
-    for await (const piece of piecesOf(body, this.memory)) {
+    for await (const piece of piecesOf(body, this.memory, stated)) {
       if (whole === undefined) await this.memory.reserve(stated);
       whole ??= new Uint8Array(stated);
       if (length + piece.length > stated) throw bodyTooLarge(stated);
@@ -82,7 +85,8 @@ export class Body {
   async #decoded(kept?: string): Promise<[Uint8Array] | AsyncIterable<Uint8Array>> {
     const encoding = this.#request.headers.get("content-encoding")?.trim().toLowerCase() || "identity";
     if (encoding === "identity" || encoding === kept) return this.#sent();
-    if (encoding === "gzip" || encoding === "x-gzip") return limited(inflated(onlyGzip(await this.#sent())));
+    if (encoding === "gzip" || encoding === "x-gzip")
+      return this.#limited(inflated(onlyGzip(await this.#sent())));
     const valid = ["gzip", "identity", ...(kept ? [kept] : [])].join(", ");
     throw new MillraceError(
       "invalid_request",
@@ -94,11 +98,25 @@ export class Body {
     const request = this.#request;
     const stated = Number(request.headers.get("content-length") ?? Number.NaN);
     if (stated > LIMITS.bodyBytes) throw bodyTooLarge(LIMITS.bodyBytes);
-    if (!(stated <= SMALL_BYTES) && request.body) return limited(piecesOf(request.body, this.memory));
+    this.memory.expectedBytes = expectedFor(stated || SMALL_BYTES);
+    if (!(stated <= SMALL_BYTES) && request.body)
+      return this.#limited(piecesOf(request.body, this.memory, stated));
     const bytes = new Uint8Array(await request.arrayBuffer());
     // A Request made in a Worker can state any length.
     if (bytes.length > LIMITS.bodyBytes) throw bodyTooLarge(LIMITS.bodyBytes);
     return [bytes];
+  }
+
+  async *#limited(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    const { memory } = this;
+    let length = 0;
+    for await (const piece of pieces) {
+      length += piece.length;
+      if (length > LIMITS.bodyBytes) throw bodyTooLarge(LIMITS.bodyBytes);
+      // It has outgrown its stated length, as one that was compressed does.
+      if (expectedFor(length) > memory.expectedBytes) memory.expectedBytes = expectedFor(LIMITS.bodyBytes);
+      yield piece;
+    }
   }
 
   async #whole(pieces: [Uint8Array] | AsyncIterable<Uint8Array>): Promise<Uint8Array> {
@@ -131,15 +149,6 @@ async function* onlyGzip(
     if (!checked && !isGzip(piece))
       throw new MillraceError("invalid_request", "the gzip data is damaged: it does not start as gzip does");
     checked = true;
-    yield piece;
-  }
-}
-
-async function* limited(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-  let length = 0;
-  for await (const piece of pieces) {
-    length += piece.length;
-    if (length > LIMITS.bodyBytes) throw bodyTooLarge(LIMITS.bodyBytes);
     yield piece;
   }
 }

@@ -1,5 +1,5 @@
 // Sends a large answer at the client's pace, a piece at a time.
-import { utf8 } from "../base/bytes.ts";
+import { NO_BYTES, utf8 } from "../base/bytes.ts";
 import { Lease } from "../base/lease.ts";
 import { KiB } from "../base/limits.ts";
 import { memory, runtimeOf } from "../objects/isolate.ts";
@@ -29,19 +29,27 @@ export async function download({ memoryBytes, pieces }: Download, type: string):
     throw error;
   }
   const headers = { "content-type": type };
-  let piece = ready.shift();
-  if (ready[0] === undefined) lease.settle(piece?.length ?? 0);
-  if (ready[0] === undefined && lease.bytes <= SENT_BYTES) {
+  if (ready[1] === undefined) lease.settle(ready[0]?.length ?? 0);
+  if (ready[1] === undefined && lease.bytes <= SENT_BYTES) {
     lease.release();
-    return new Response(piece, { headers });
+    return new Response(ready[0], { headers });
   }
+  return new Response(
+    paced(lease, async () => (ready.length > 0 ? ready.shift() : next())),
+    { headers },
+  );
+}
+
+/** Gives what `next` makes as the client takes it, and releases `lease` when that ends, however it ends. */
+export function paced(lease: Lease, next: () => Promise<Uint8Array | undefined>): ReadableStream<Uint8Array> {
+  let piece: Uint8Array | undefined = NO_BYTES;
   let pace: Pace;
   const end = (): void => {
-    [piece, ready] = [undefined, []];
+    piece = undefined;
     pace.stop();
     lease.release();
   };
-  const stream = new ReadableStream<Uint8Array>({
+  return new ReadableStream<Uint8Array>({
     start(controller) {
       pace = new Pace(lease, (error) => {
         end();
@@ -51,7 +59,7 @@ export async function download({ memoryBytes, pieces }: Download, type: string):
     async pull(controller) {
       pace.isClientsTurn = false;
       try {
-        while (piece?.length === 0) piece = ready.shift() ?? (await next());
+        while (piece?.length === 0) piece = await next();
       } catch (error) {
         end();
         throw error;
@@ -67,5 +75,4 @@ export async function download({ memoryBytes, pieces }: Download, type: string):
     },
     cancel: end,
   });
-  return new Response(stream, { headers });
 }

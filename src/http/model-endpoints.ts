@@ -8,6 +8,7 @@ import type { Gateway } from "../edge/gateway.ts";
 import { checkAllowed } from "./auth.ts";
 import { type Call, type Endpoint, endpoint, progressResponse, writeOptions } from "./endpoint.ts";
 import { READ_FIELDS, WAIT_FIELDS } from "./query.ts";
+import { ReadAnswer } from "./read-answer.ts";
 
 function readOptions({ read, minEpoch, checkpoint, timeoutMs }: ReadOptions): ReadOptions {
   return { read, minEpoch, checkpoint, timeoutMs };
@@ -21,24 +22,23 @@ function readEndpoint(name: string, read: Read): Endpoint {
     summary: `Run the read "${name}", with its parameters as a JSON object`,
     query: READ_FIELDS,
     body: read.query,
-    handle: async ({ gateway, body, query }) =>
-      jsonResponse(
-        showResult(read, await gateway.read(name, await body.json(read.verbatim), readOptions(query))),
-      ),
+    async handle({ gateway, body, query }) {
+      const answer = new ReadAnswer();
+      const result = await gateway.read(name, await body.json(read.verbatim), readOptions(query));
+      return answer.send(jsonResponse(showResult(read, answer.add(result))));
+    },
   });
 }
 
-function routeContext(
-  route: Route,
-  call: Call<ReadOptions & WriteOptions>,
-): RouteContext<Record<string, unknown>> {
+async function serve(route: Route, call: Call<ReadOptions & WriteOptions>): Promise<Response> {
   const { request, params, query, body, gateway, grant } = call;
+  const answer = new ReadAnswer();
   let mayWrite = route.scope !== "read";
   const write: Gateway["write"] = (...args) => {
     assert(mayWrite, "a route with the scope read does not write");
     return gateway.write(...args);
   };
-  return {
+  const context: RouteContext<Record<string, unknown>> = {
     request,
     params,
     memory: body.memory,
@@ -46,7 +46,7 @@ function routeContext(
     bytes: (kept) => body.bytes(kept),
     json: (verbatim) => body.json(verbatim),
     read: <Result>(name: string, given: unknown) =>
-      gateway.read(name, given, readOptions(query)) as Promise<Result>,
+      gateway.read(name, given, readOptions(query)).then(answer.add) as Promise<Result>,
     write: async (texts) =>
       write("records", await encodeWithin(gateway.model, texts, body.memory), writeOptions(call)),
     writeEncoded: async (encoded, idempotencyKey) =>
@@ -61,6 +61,7 @@ function routeContext(
     count: (counter, amount) => gateway.count(counter, amount),
     respond: (receipt) => progressResponse(receipt, query.wait),
   };
+  return answer.send(await route.handle(context), mayWrite);
 }
 
 /** The routes that a model brings, and one for each of its reads. */
@@ -69,7 +70,7 @@ export function modelEndpoints({ reads, routes = [] }: Model): Endpoint[] {
     (route): Endpoint => ({
       ...route,
       query: { ...(route.scope === "read" ? READ_FIELDS : WAIT_FIELDS), ...route.query },
-      handle: (call) => route.handle(routeContext(route, call)),
+      handle: (call) => serve(route, call),
     }),
   );
   return [...Object.entries(reads).map(([name, read]) => readEndpoint(name, read)), ...own];

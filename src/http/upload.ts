@@ -1,10 +1,11 @@
 // Reads what a client sends, at the client's pace.
-import { concat } from "../base/bytes.ts";
+import { concat, NO_BYTES } from "../base/bytes.ts";
 import { MillraceError, messageOf } from "../base/errors.ts";
 import type { Lease } from "../base/lease.ts";
 import { KiB, MiB } from "../base/limits.ts";
 import { Pace } from "./pace.ts";
 
+const FIRST_BYTES = 4 * KiB;
 const PIECE_BYTES = 128 * KiB;
 /** More than Cloudflare lets in on most plans. */
 const DISCARD_BYTES = 128 * MiB;
@@ -15,9 +16,30 @@ function brokenOff(cause: unknown): MillraceError {
   return new MillraceError("invalid_request", `the body was broken off: ${messageOf(cause)}`, {}, { cause });
 }
 
+/**
+ * The runtime gives a body some kilobytes at a time, and each read costs more than checking what it gives. So a read
+ * brings its own buffer, where the stream takes one.
+ */
+function readerOf(body: ReadableStream<Uint8Array>) {
+  try {
+    const reader = body.getReader({ mode: "byob" });
+    return { reader, read: (bytes: number) => reader.read(new Uint8Array(bytes)) };
+  } catch (error) {
+    if (!(error instanceof TypeError)) throw error;
+    const reader = body.getReader();
+    return { reader, read: () => reader.read() };
+  }
+}
+
 /** Pieces of a useful size, each counted in `lease` until the next is asked for. */
-export async function* piecesOf(body: ReadableStream<Uint8Array>, lease: Lease): AsyncGenerator<Uint8Array> {
-  const reader = body.getReader();
+export async function* piecesOf(
+  body: ReadableStream<Uint8Array>,
+  lease: Lease,
+  statedBytes: number,
+): AsyncGenerator<Uint8Array> {
+  const { reader, read } = readerOf(body);
+  let leftBytes = statedBytes || Number.POSITIVE_INFINITY;
+  let lastBytes = 0;
   let dropped: MillraceError | undefined;
   const pace = new Pace(lease, (error) => {
     dropped = error;
@@ -29,18 +51,25 @@ export async function* piecesOf(body: ReadableStream<Uint8Array>, lease: Lease):
       const parts: Uint8Array[] = [];
       let length = 0;
       while (length < PIECE_BYTES) {
+        // A buffer is in proportion to what the last read gave, so a client that sends little holds little.
+        const wantedBytes = Math.max(FIRST_BYTES, Math.min(PIECE_BYTES, 32 * lastBytes, leftBytes));
+        const paidBytes = wantedBytes > FIRST_BYTES ? wantedBytes : 0;
+        if (paidBytes > 0) await lease.reserve(paidBytes);
         pace.isClientsTurn = true;
-        const { value } = await reader
-          .read()
-          .catch((cause: unknown) => Promise.reject(dropped ?? brokenOff(cause)));
+        const result = await read(wantedBytes).catch((cause: unknown) =>
+          Promise.reject(dropped ?? brokenOff(cause)),
+        );
         pace.isClientsTurn = false;
         if (dropped) throw dropped;
-        done = value === undefined;
-        if (value === undefined) break;
-        pace.moved(value.length);
-        await lease.reserve(value.length);
-        parts.push(value);
-        length += value.length;
+        const value: Uint8Array = result.value ?? NO_BYTES;
+        done = result.done;
+        lastBytes = value.length;
+        leftBytes -= lastBytes;
+        length += lastBytes;
+        pace.moved(lastBytes);
+        await lease.reserve(lastBytes - paidBytes);
+        if (lastBytes > 0) parts.push(lastBytes < wantedBytes ? value.slice() : value);
+        if (done) break;
       }
       const whole = parts.length === 1 ? (parts[0] as Uint8Array) : concat(parts.splice(0));
       // A body that was made in this Worker comes all at once.

@@ -1,9 +1,10 @@
+import { setImmediate } from "node:timers/promises";
 import { expect, test, vi } from "vitest";
 import { Lease } from "../../src/base/lease.ts";
 import { MiB } from "../../src/base/limits.ts";
 import { Memory } from "../../src/base/memory.ts";
 import { sharingTimers } from "../../src/base/timers.ts";
-import { StoreShare } from "../../src/coordinator/write/store-share.ts";
+import { WriteQueue } from "../../src/coordinator/write/admission.ts";
 import { Cache } from "../../src/storage/cache.ts";
 import { manualClock } from "../support/clock.ts";
 
@@ -47,8 +48,8 @@ test("the cache gives way first, the least recently used before the rest", () =>
 
 test("when work has all that it may, there is room to buffer, for small requests and for a flush", () => {
   const { lease } = isolate();
-  lease().hold(60 * MiB);
-  lease("buffer").hold(29 * MiB);
+  lease().hold(68 * MiB);
+  lease("buffer").hold(21 * MiB);
   lease().hold(100_000);
   lease("flush").hold(16 * MiB);
   expect(() => lease("buffer").hold(MiB)).toThrow(/memory/);
@@ -58,9 +59,9 @@ test("those that wait are served in order, and one that is cancelled loses its p
   const { clock, lease } = isolate();
   const [holder, cancelled, large, later] = [lease(), lease(), lease(), lease()];
   const served = [];
-  holder.hold(55 * MiB);
-  void cancelled.reserve(60 * MiB);
-  void large.reserve(58 * MiB).then(() => served.push("large"));
+  holder.hold(63 * MiB);
+  void cancelled.reserve(68 * MiB);
+  void large.reserve(66 * MiB).then(() => served.push("large"));
   void later.reserve(4 * MiB).then(() => served.push("later"));
   cancelled.cancel();
   holder.release();
@@ -71,40 +72,145 @@ test("those that wait are served in order, and one that is cancelled loses its p
   expect(served).toEqual(["large", "later"]);
 });
 
-test("of two that each need what the other holds, one is refused at once and the other goes on", async () => {
+test("of two that each need what the other holds, one is soon refused and the other goes on", async () => {
   const { clock, lease } = isolate();
   const grow = (one, mebibytes) => {
     one.hold(mebibytes * MiB);
     return () => one.during(() => one.reserve(20 * MiB));
   };
   const outcomes = Promise.allSettled([grow(lease(), 29), grow(lease(), 30)].map((more) => more()));
-  await clock.pass(300);
+  await clock.pass(600);
   expect((await outcomes).map(({ status, reason }) => reason?.code ?? status)).toEqual([
     "backpressure",
     "fulfilled",
   ]);
 });
 
-test("a large write waits for room to be decoded in, but only while there is something to wait for", () => {
+/** What became of each task: "fulfilled", the code of its error, or "waiting". */
+function fates(tasks) {
+  const seen = tasks.map(() => "waiting");
+  for (const [at, task] of tasks.entries())
+    task.then(
+      () => (seen[at] = "fulfilled"),
+      ({ code }) => (seen[at] = code),
+    );
+  return seen;
+}
+
+test("uploads that grow side by side all finish, and none is refused halfway", async () => {
   const { clock, lease, memory } = isolate();
-  const share = new StoreShare({ memory, runtime: clock.caller(), owner: "table/t" });
-  lease().hold(55 * MiB);
-  lease("arrival").hold(8 * MiB);
-  const other = lease("arrival");
-  other.hold(8 * MiB);
-  expect([MiB, 8 * MiB].map((bytes) => share.hasRoomToApply(bytes))).toEqual([true, false]);
-  other.release();
-  share.hold(MiB, 0);
-  expect(share.hasRoomToApply(8 * MiB)).toBe(false);
-  share.hold(0, 0);
-  expect(share.hasRoomToApply(8 * MiB)).toBe(true);
+  let peak = 0;
+  const upload = (one) =>
+    one.during(async () => {
+      one.expectedBytes = 30 * MiB;
+      for (let piece = 0; piece < 100; piece++) {
+        await one.reserve(MiB / 4);
+        peak = Math.max(peak, memory.usedBy("work"));
+        await new Promise((resolve) => setTimeout(resolve, 1));
+      }
+    });
+  const seen = fates(Array.from({ length: 20 }, () => upload(lease())));
+  await clock.pass(15_000);
+  expect(new Set(seen)).toEqual(new Set(["fulfilled"]));
+  expect(peak).toBeLessThanOrEqual(68 * MiB);
+});
+
+test("small shares that wait do not keep a large read out, and only as many leave as it needs", async () => {
+  const { clock, lease } = isolate();
+  const small = Array.from({ length: 100 }, () => lease());
+  for (const one of small) one.hold(MiB / 4);
+  const large = lease();
+  const seen = fates([
+    large.during(() => large.reserve(50 * MiB)),
+    ...small.map((one) => one.during(() => one.reserve(MiB))),
+  ]);
+  await clock.pass(1000);
+  expect(seen[0]).toBe("fulfilled");
+  expect(seen.filter((fate) => fate === "backpressure")).toHaveLength(28);
+});
+
+test("a small share that waits is not refused for one that is waiting for other work", async () => {
+  const { clock, lease } = isolate();
+  const [running, large, small] = [lease(), lease(), lease()];
+  running.hold(40 * MiB);
+  small.hold(1000);
+  const seen = fates([large.reserve(40 * MiB), small.reserve(MiB)]);
+  await clock.pass(10_000);
+  running.release();
+  await clock.pass(300);
+  expect(seen).toEqual(["fulfilled", "fulfilled"]);
+});
+
+test("a large write is decoded only once there is room, for which the cache and stuck uploads give way", async () => {
+  const { clock, lease, memory, cache } = isolate();
+  const [sender, stuck] = [lease(), lease()];
+  sender.hold(30 * MiB);
+  stuck.hold(36 * MiB);
+  cache.set("block", { value: 1, bytes: MiB / 4 });
+  let free = 0;
+  const seen = fates([
+    stuck.during(() => stuck.reserve(5 * MiB)),
+    new WriteQueue({ memory, runtime: clock.caller() }).hold(8 * MiB, (decoding) =>
+      decoding(async () => (free = memory.freeBytes)),
+    ),
+  ]);
+  await clock.pass(100);
+  expect(seen).toEqual(["waiting", "waiting"]);
+  await clock.pass(600);
+  expect(seen).toEqual(["backpressure", "fulfilled"]);
+  expect(free).toBeGreaterThanOrEqual(32 * MiB);
+});
+
+test("the largest write is decoded beside whatever no wait would free", async () => {
+  const { clock, lease, memory } = isolate();
+  lease("image").hold(40 * MiB);
+  lease().hold(16 * MiB);
+  const queue = new WriteQueue({ memory, runtime: clock.caller() });
+  expect(await queue.hold(16 * MiB, (decoding) => decoding(async () => "decoded"))).toBe("decoded");
+});
+
+test("a flush that does not fit waits for other flushes, and for nothing else", async () => {
+  const { clock, lease } = isolate();
+  lease().hold(68 * MiB);
+  lease("buffer").hold(22 * MiB);
+  const first = lease("flush");
+  const seen = fates([
+    first.reserve(16 * MiB),
+    lease("flush").reserve(16 * MiB),
+    lease("flush").reserve(1000),
+  ]);
+  await clock.pass(5000);
+  expect(seen).toEqual(["fulfilled", "waiting", "fulfilled"]);
+  first.release();
+  await clock.pass(3000);
+  expect(seen[1]).toBe("fulfilled");
+});
+
+test("a task that keeps the isolate busy for seconds makes no lease lapse", async () => {
+  let now = 0;
+  const timers = [];
+  const runtime = { now: () => now, timer: (delayMs, ring) => void timers.push({ at: now + delayMs, ring }) };
+  const memory = new Memory(100 * MiB);
+  const [holder, grower, waiter] = [0, 1, 2].map(() => new Lease({ memory, runtime }));
+  holder.hold(50 * MiB);
+  grower.hold(10 * MiB);
+  const seen = fates([waiter.reserve(30 * MiB)]);
+  now += 5000;
+  expect(() => grower.hold(30 * MiB)).toThrow(/memory/);
+  while (now < 8000) {
+    const { at, ring } = timers.sort((a, b) => a.at - b.at).shift();
+    now = Math.max(now, at);
+    ring();
+    await setImmediate();
+  }
+  expect(seen).toEqual(["waiting"]);
 });
 
 test("what could never fit is refused as too much, not as busy", async () => {
   await expect(
     isolate()
       .lease()
-      .reserve(61 * MiB),
+      .reserve(69 * MiB),
   ).rejects.toMatchObject({ code: "limit_exceeded" });
 });
 

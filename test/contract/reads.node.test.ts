@@ -32,6 +32,6 @@ test("large reads that are retried at once do not keep each other from ending", 
   expect(ended).toBe(8);
   over = true;
   await clients;
-  expect(mostBytes).toBeLessThanOrEqual(60 * MiB);
+  expect(mostBytes).toBeLessThanOrEqual(memory.mostFor("work"));
   expect(memory.usedBy("work")).toBe(0);
 });

@@ -9,7 +9,7 @@ import { range, until } from "../support/processes.ts";
 let server: Server;
 const headers = { authorization: "Bearer dev" };
 const post = (path, body) => fetch(server.url + path, { method: "POST", headers, body });
-const held = async () => (await fetch(`${server.url}/held`)).json();
+const held = async (use = "work") => (await fetch(`${server.url}/held?use=${use}`)).json();
 const records = (bytes) => `${JSON.stringify("x".repeat(997))}\n`.repeat(bytes / 1000);
 
 beforeAll(async () => {
@@ -47,6 +47,17 @@ test("uploads that stall are dropped when others need their memory, and store no
   await until(async () => expect(await held()).toBeLessThan(17_000_000));
   expect((await post("/v1/log/other/writes", records(8_000_000))).status).toBe(200);
   expect((await fetch(`${server.url}/v1/log/uploads`, { headers })).status).toBe(404);
+});
+
+test("an answer is counted until its client has taken it, and one that is not taken is dropped for others", async () => {
+  await post("/v1/table/wide/writes", `{"text":"${"x".repeat(1000)}"}\n`.repeat(8000));
+  const ask = () =>
+    post("/v1/table/wide/query", JSON.stringify({ sql: "SELECT text, text AS again FROM wide" }));
+  const untaken = await ask();
+  expect(await held("answer")).toBeGreaterThan(16_000_000);
+  expect((await (await ask()).json()).rows).toHaveLength(8000);
+  await expect(untaken.json()).rejects.toThrow();
+  await until(async () => expect(await held("answer")).toBe(0));
 });
 
 test.for([

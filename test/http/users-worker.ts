@@ -1,9 +1,9 @@
 // A user's Worker, with a Durable Object of its own that writes to Millrace.
 import { DurableObject } from "cloudflare:workers";
-import { createMillrace, log } from "../../src/index.ts";
+import { createMillrace, log, table } from "../../src/index.ts";
 import { memory } from "../../src/objects/isolate.ts";
 
-const millrace = createMillrace({ models: [log] });
+const millrace = createMillrace({ models: [log, table] });
 export const { Coordinator, Compactor } = millrace;
 
 export class Orders extends DurableObject {
@@ -24,7 +24,7 @@ export default millrace
   .app()
   .get("/held", (context) => {
     memory.fits({ use: "work", bytes: 0 }, 0, Date.now());
-    return context.json(memory.usedBy("work"));
+    return context.json(memory.usedBy(context.req.query("use") ?? "work"));
   })
   .post("/orders/:name", async ({ env, req, executionCtx }) => {
     const orders = () => env.ORDERS.getByName(req.param("name"));

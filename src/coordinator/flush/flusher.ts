@@ -144,7 +144,7 @@ export class Flusher {
         checkOpen();
         const oldest = buffer.frozen[0] as FrozenDelta;
         // Its files are built in memory, and then copied once.
-        lease.settle(Math.min(MAX_FLUSH_BYTES, 2 * oldest.bytes));
+        await lease.reserve(Math.min(MAX_FLUSH_BYTES, 2 * oldest.bytes));
         await this.#endIfFenced(() => this.#flush(oldest));
       } catch (error) {
         checkOpen();

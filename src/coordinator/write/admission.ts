@@ -13,6 +13,13 @@ const MAX_QUEUED_BYTES = 32 * MiB;
 /** About what a delta takes for a record, beyond its bytes. */
 const RECORD_OVERHEAD_BYTES = 100;
 const SOON_MS = 50;
+/** A payload's text, its parsed records and their converted values are all alive while it is applied. */
+const DECODED_TIMES = 4;
+
+/** Runs what decodes a write, once the isolate has room for that. */
+export type Decoding = <T>(decode: () => Promise<T>) => Promise<T>;
+
+const AT_ONCE: Decoding = (decode) => decode();
 
 /** Counts the writes that have arrived and are not yet durable, wherever they wait. */
 export class WriteQueue {
@@ -24,7 +31,7 @@ export class WriteQueue {
     this.#context = context;
   }
 
-  async hold<T>(bytes: number, write: () => Promise<T>): Promise<T> {
+  async hold<T>(bytes: number, write: (decoding: Decoding) => Promise<T>): Promise<T> {
     if (this.#writes >= LIMITS.queuedWrites || this.#bytes + bytes > MAX_QUEUED_BYTES) {
       throw backpressure(`the write queue is full: ${this.#writes} writes, ${this.#bytes} bytes`, SOON_MS);
     }
@@ -34,12 +41,19 @@ export class WriteQueue {
     this.#writes++;
     this.#bytes += bytes;
     try {
-      return await write();
+      return await write(lease ? (decode) => lease.withRoom(this.#roomFor(bytes), decode) : AT_ONCE);
     } finally {
       lease?.release();
       this.#writes--;
       this.#bytes -= bytes;
     }
+  }
+
+  /** No more than can come free. The payload stays, and so does its sender's copy, which may be in this isolate. */
+  #roomFor(payloadBytes: number): number {
+    const { memory } = this.#context;
+    const mostBytes = 0.9 * memory.limitBytes - memory.lastingBytes - 2 * payloadBytes;
+    return Math.max(0, Math.min(DECODED_TIMES * payloadBytes, mostBytes));
   }
 }
 
@@ -70,7 +84,6 @@ export function lackOfRoom(
     reason = `the buffer is full at ${held} bytes`;
   else if (!share.admits(bytes + count * RECORD_OVERHEAD_BYTES))
     reason = "the buffers of the stores in this isolate are full";
-  else if (!share.hasRoomToApply(bytes)) reason = "other work holds this Worker's memory";
   else if (buffer.epoch >= snapshot.epoch + EPOCH_WINDOW) reason = `${EPOCH_WINDOW} epochs await a flush`;
   else if (model.compaction?.isBehind(snapshot)) reason = "compaction is behind";
   if (reason === undefined) return undefined;

@@ -1,12 +1,10 @@
-import { type Memory, type Share, SMALL_BYTES } from "../../base/memory.ts";
+import type { Memory, Share } from "../../base/memory.ts";
 import type { Runtime } from "../../base/runtime.ts";
 import type { WriterContext } from "../writer-context.ts";
 
 /** An object that has had nothing to do for 10 s is out of memory. A timer to renew its share would keep it in. */
 const LIFETIME_MS = 12_000;
 export const RENEW_SHARE_MS = 5000;
-/** A payload's text, its parsed records and their converted values are all alive while it is applied. */
-const APPLYING_TIMES = 5;
 
 /** One store's part of the isolate's memory: its buffer, and its model's image. */
 export class StoreShare {
@@ -32,12 +30,6 @@ export class StoreShare {
   admits(bytes: number): boolean {
     const keptBytes = this.#buffer.bytes < this.fairBytes ? 0 : this.#memory.mostFor("buffer") / 4;
     return this.#memory.fits(this.#buffer, bytes + keptBytes, this.#runtime.now());
-  }
-
-  /** False only while there is something to wait for: another large write, or a flush. */
-  hasRoomToApply(payloadBytes: number): boolean {
-    if (payloadBytes <= SMALL_BYTES || APPLYING_TIMES * payloadBytes <= this.#memory.freeBytes) return true;
-    return this.#memory.holdersOf("arrival") <= 1 && this.#buffer.bytes <= SMALL_BYTES;
   }
 
   /** Asked before the image is first held. */
