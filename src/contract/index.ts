@@ -37,6 +37,7 @@ export * as schemas from "../base/schema.ts";
 export { flag, wholeNumber } from "../base/schema.ts";
 export { firstIndex } from "../base/search.ts";
 export { Serial } from "../base/serial.ts";
+export { type JsonBytes, UNSURE } from "../input/json-bytes.ts";
 export { flushMemtable, type MergePolicy, rewriteFile, sizeTiered } from "../lsm/compaction.ts";
 export {
   DELETE,
@@ -57,7 +58,7 @@ export {
 export { type Lookup, lookUp, lookUpCached } from "../lsm/lookup.ts";
 export { Memtable } from "../lsm/memtable.ts";
 export { foldVersions, mergeSources, type Source } from "../lsm/merge.ts";
-export { Page, Row, rowOf } from "../lsm/row.ts";
+export { copyBytes, Page, Row, rowOf } from "../lsm/row.ts";
 export { type Run, type RunFile, RunWriter, runsOf, type Summarize } from "../lsm/runs.ts";
 export { scanRun, scanSegment } from "../lsm/segment-reader.ts";
 export { type SegmentMeta, SegmentWriter } from "../lsm/segment-writer.ts";

@@ -1,5 +1,6 @@
 import { concat, fromUtf8, utf8 } from "../base/bytes.ts";
 import { corrupt } from "../base/errors.ts";
+import { sheetReader } from "../input/sheet-reader.ts";
 import type { Codec } from "./model.ts";
 
 const VERSION = 1;
@@ -34,6 +35,7 @@ export function jsonCodec<Record>(): Codec<Record, Record[]> {
         finish: () => concat([...parts, utf8(`${pending}]]`)]),
       };
     },
+    sheetReader,
     decode,
     export: (payload) => decode(payload).map((record) => JSON.stringify(record)),
   };

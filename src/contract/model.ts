@@ -5,6 +5,7 @@ import type { Json, JsonObject } from "../base/api.ts";
 import type { Fields, FieldsOutput } from "../base/fields.ts";
 import type { JsonText } from "../base/json-text.ts";
 import type { Allowance } from "../base/memory.ts";
+import type { JsonBytes } from "../input/json-bytes.ts";
 import type { SheetEncoding } from "../input/sheet.ts";
 import type { SheetReader } from "../input/sheet-reader.ts";
 import type { Edit, Uploader } from "../manifest/attempt.ts";
@@ -25,6 +26,11 @@ export interface Encoder<Record = unknown> {
    * is sure that `schema` accepts the record. It is used only while `schema` is the model's `record`.
    */
   readonly unparsed?: { schema: StandardSchemaV1; add(text: string): boolean };
+  /**
+   * In place of `add` and `finish`: the same payload straight from the bytes of a whole body, or undefined unless it
+   * is sure that `schema` accepts every record. It too is used only while `schema` is the model's `record`.
+   */
+  readonly undecoded?: { schema: StandardSchemaV1; encode(json: JsonBytes): Uint8Array | undefined };
 }
 
 /** How a write travels from the edge to the Coordinator, and lies in the WAL. The bytes carry a version. */
@@ -35,6 +41,8 @@ export interface Codec<Record = unknown, Batch = unknown> {
   encoder?(): Encoder<Record>;
   /** For a model whose columns have types: takes a spreadsheet's cells as written, in place of `rows.toRecords`. */
   sheetEncoder?: SheetEncoding;
+  /** `jsonCodec` adds it, for a model with `rows` that is not made by `defineModel`. */
+  sheetReader?: SheetReader;
   /** For a valid record up to 16 KiB over the limit: true if the excess is only what the model's export adds. */
   isWithinLimit?(text: string): boolean;
   decode(payload: Uint8Array): Batch;

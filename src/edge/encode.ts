@@ -1,4 +1,4 @@
-import { Buffer } from "node:buffer";
+import { Buffer, isUtf8 } from "node:buffer";
 import {
   invalidRecord,
   MillraceError,
@@ -13,6 +13,7 @@ import { LIMITS, MiB } from "../base/limits.ts";
 import type { Allowance } from "../base/memory.ts";
 import type { Codec, Encoder, Model } from "../contract/model.ts";
 import type { EncodedWrite } from "../contract/route.ts";
+import { JsonBytes } from "../input/json-bytes.ts";
 import { MAX_RECORD_BYTES } from "../input/json-splitter.ts";
 import { validValueAt } from "../input/valid-json.ts";
 
@@ -69,6 +70,7 @@ export class WriteEncoder {
   readonly #model: Model;
   readonly #encoder: Encoder;
   readonly #unparsed: Encoder["unparsed"];
+  readonly #undecoded: Encoder["undecoded"];
   #count = 0;
   #characters = 0;
   readonly #refuse = (field: string, reason: string): Error => invalidRecord(this.#count, field, reason);
@@ -76,7 +78,8 @@ export class WriteEncoder {
   constructor(model: Model) {
     this.#model = model;
     this.#encoder = model.codec.encoder?.() ?? new Gatherer(model.codec);
-    const { unparsed } = this.#encoder;
+    const { unparsed, undecoded } = this.#encoder;
+    this.#undecoded = undecoded?.schema === model.record ? undecoded : undefined;
     this.#unparsed = unparsed?.schema === model.record ? unparsed : undefined;
   }
 
@@ -87,6 +90,17 @@ export class WriteEncoder {
   /** An encoder joins its parts. A codec without one also makes the payload as a string first. */
   get finishBytes(): number {
     return this.#encoder instanceof Gatherer ? 2 * this.#characters : this.sizeBytes;
+  }
+
+  get takesBytes(): boolean {
+    return this.#undecoded !== undefined;
+  }
+
+  /** A whole body at once, with each record's line added to `lines`. Undefined if they must be added one by one. */
+  fromBytes(body: Uint8Array, ndjson: boolean, lines: number[]): EncodedWrite | undefined {
+    const payload = isUtf8(body) ? this.#undecoded?.encode(new JsonBytes(body, ndjson, lines)) : undefined;
+    if (payload === undefined) lines.length = 0;
+    return payload && { payload, count: lines.length };
   }
 
   /** For a text that is known to be valid JSON, and not to nest too deep. */

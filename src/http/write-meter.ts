@@ -37,6 +37,22 @@ export class Meter {
     return result;
   }
 
+  /** All of a body, which stays counted. */
+  async gather(
+    body: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+  ): Promise<{ pieces: Uint8Array[]; bytes: number }> {
+    const all = { pieces: [] as Uint8Array[], bytes: 0 };
+    for await (const piece of body) {
+      all.bytes += piece.length;
+      await this.step(
+        piece.length,
+        () => all.pieces.push(piece),
+        () => all.bytes,
+      );
+    }
+    return all;
+  }
+
   count(bytes: number): void {
     const counted = bytes > SMALL_BYTES ? Math.min(bytes, ALONE_BYTES) : 0;
     if (counted !== this.#bytes) this.#lease.settle(this.#lease.bytes + counted - this.#bytes);

@@ -8,6 +8,7 @@ import type { Gateway } from "../edge/gateway.ts";
 import type { Row } from "../input/csv-reader.ts";
 import type { InputOptions } from "../input/options.ts";
 import type { Sheet, SheetEncoder } from "../input/sheet.ts";
+import type { SheetReader } from "../input/sheet-reader.ts";
 import { located } from "../input/source.ts";
 import type { Encoding, Meter } from "./write-meter.ts";
 
@@ -16,6 +17,14 @@ const MAX_CHARACTERS = 24 * MiB;
 
 function takesNoRows({ name }: Model): MillraceError {
   return new MillraceError("invalid_request", `the ${name} model takes JSON and NDJSON, not rows`);
+}
+
+function sheetReaderOf(model: Model): SheetReader {
+  const reader = model.sheetReader ?? model.codec.sheetReader;
+  if (reader) return reader;
+  if (!model.rows) throw takesNoRows(model);
+  const detail = `the ${model.name} model has rows but no reader of spreadsheets; wrap it in defineModel(), which adds one`;
+  throw new MillraceError("internal", detail);
 }
 
 function checkCharacters(count: number): void {
@@ -121,18 +130,8 @@ export async function encodeSheet(
   meter: Meter,
   lines: number[],
 ): Promise<EncodedWrite> {
-  const pieces: Uint8Array[] = [];
-  let bytes = 0;
-  for await (const piece of body) {
-    bytes += piece.length;
-    await meter.step(
-      piece.length,
-      () => pieces.push(piece),
-      () => bytes,
-    );
-  }
-  const { sheetReader } = gateway.model;
-  if (!sheetReader) throw takesNoRows(gateway.model);
+  let { pieces, bytes } = await meter.gather(body);
+  const sheetReader = sheetReaderOf(gateway.model);
   const { sheet, rows = 0 } = sheetReader.survey(pieces, options) ?? {};
   if (!sheet) throw noRecord();
   if (!gateway.model.codec.sheetEncoder)

@@ -51,6 +51,11 @@ export class JsonSplitter implements Splitter {
     return this.#line + countLines(this.#pending);
   }
 
+  /** The length of the record that is not complete yet. */
+  get pendingLength(): number {
+    return this.#place === "start" ? 0 : this.#pending.length;
+  }
+
   push(more: string, last: boolean): void {
     const text = this.#pending + more;
     let lineEnd = text.indexOf("\n");

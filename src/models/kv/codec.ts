@@ -1,11 +1,9 @@
-// A write: version (u8), count (u32), each key's length (u16), each body's length (u32), the keys, the bodies.
-// A plain record's body is its stored value, so the Coordinator makes no object of it.
-// Any other's is the record as it was written.
 import { type Codec, corrupt, fromKey, fromUtf8, Page, Row } from "../../contract/index.ts";
-import { HEAD_BYTES, KvEncoder, WRITE_VERSION } from "./encoder.ts";
+import { KvEncoder } from "./encoder.ts";
 import type { Checked } from "./record.ts";
 import { parseSpecial, type Special, showSpecial } from "./special.ts";
 import { decodeValue, PLAIN, show } from "./value.ts";
+import { HEAD_BYTES, WRITE_VERSION } from "./write-format.ts";
 
 const damaged = (reason: string): Error => corrupt("a logged kv write", reason);
 

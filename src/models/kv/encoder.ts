@@ -1,4 +1,4 @@
-// Makes the bytes that codec.ts describes, at the edge.
+// Makes the bytes that write-format.ts describes, at the edge.
 import { Buffer } from "node:buffer";
 import {
   bufferOf,
@@ -13,14 +13,20 @@ import {
   recordTooLarge,
   skipSpace,
   utf8,
-  viewOf,
 } from "../../contract/index.ts";
-import { type Checked, DEFAULT_CONTENT_TYPE, EXPIRY_MS, isPlain, MAX_KEYS } from "./record.ts";
+import { encodePlainBody } from "./plain-body.ts";
+import {
+  type Checked,
+  DEFAULT_CONTENT_TYPE,
+  EXPIRY_MS,
+  isPlain,
+  MAX_KEYS,
+  record as schema,
+} from "./record.ts";
 import { isConditional, parseSpecial, type Special, showSpecial } from "./special.ts";
 import { PLAIN } from "./value.ts";
+import { startWrite } from "./write-format.ts";
 
-export const WRITE_VERSION = 1;
-export const HEAD_BYTES = 5;
 const PLAIN_TAG = String.fromCharCode(PLAIN);
 const VALUE_MEMBER = ',"value":';
 const MAX_RANGES = 100;
@@ -115,6 +121,7 @@ class Texts {
 }
 
 export class KvEncoder implements Encoder<Checked> {
+  readonly undecoded = { schema, encode: encodePlainBody };
   readonly #keys = new Texts();
   readonly #bodies = new Texts();
   #conditions = 0;
@@ -143,18 +150,11 @@ export class KvEncoder implements Encoder<Checked> {
   finish(): Uint8Array {
     const [keys, bodies] = [this.#keys, this.#bodies];
     const count = keys.lengths.length;
-    const keysAt = HEAD_BYTES + 6 * count;
-    const bodiesAt = keysAt + keys.measure();
-    const payload = new Uint8Array(bodiesAt + bodies.measure());
-    const view = viewOf(payload);
-    view.setUint8(0, WRITE_VERSION);
-    view.setUint32(1, count, true);
-    for (let index = 0; index < count; index++) {
-      view.setUint16(HEAD_BYTES + 2 * index, keys.lengths[index] as number, true);
-      view.setUint32(HEAD_BYTES + 2 * count + 4 * index, bodies.lengths[index] as number, true);
-    }
-    keys.writeTo(payload, keysAt);
-    bodies.writeTo(payload, bodiesAt);
-    return payload;
+    const { page, keysAt, bodiesAt, setLengths } = startWrite(count, keys.measure(), bodies.measure());
+    for (let index = 0; index < count; index++)
+      setLengths(index, keys.lengths[index] as number, bodies.lengths[index] as number);
+    keys.writeTo(page.bytes, keysAt);
+    bodies.writeTo(page.bytes, bodiesAt);
+    return page.bytes;
   }
 }

@@ -2,7 +2,7 @@ import { fromUtf8 } from "../../contract/index.ts";
 
 /** Ends each record. No JSON text holds it, whereas a line break can be part of one. */
 export const TERMINATOR = "\x1e";
-const TERMINATOR_BYTE = 0x1e;
+export const TERMINATOR_BYTE = 0x1e;
 export const HASH_BYTES = 16;
 
 export type Kind = "entries" | "hashes";

@@ -1,16 +1,21 @@
 import { createHash } from "node:crypto";
+import * as z from "zod";
 import {
   type Codec,
   concat,
+  copyBytes,
   type Encoder,
   invalidRecord,
   type Json,
+  type JsonBytes,
   KiB,
+  Page,
   seal,
+  UNSURE,
   unseal,
   utf8,
 } from "../../contract/index.ts";
-import { HASH_BYTES, recordEnds, TERMINATOR, textsOf } from "./chunk.ts";
+import { HASH_BYTES, recordEnds, TERMINATOR, TERMINATOR_BYTE, textsOf } from "./chunk.ts";
 
 const VERSION = 1;
 /** The same layout, for a write of which deduplication drops nothing. */
@@ -61,7 +66,27 @@ export class Batch {
   }
 }
 
+/** The engine checks that a record is JSON, and any value will do. */
+export const record = z.unknown() as z.ZodType<Json, Json>;
+
+function encodeBody(json: JsonBytes, version: number): Uint8Array | undefined {
+  const body = new Page(json.bytes);
+  // Something parts each record from the next, so the terminators fit.
+  const records = new Page(new Uint8Array(body.bytes.length + 1));
+  let length = 0;
+  const isValid = json.eachRecord((start) => {
+    const end = json.value(start);
+    if (end === UNSURE) return UNSURE;
+    copyBytes(body, start, end - start, records, length);
+    length += end - start;
+    records.bytes[length++] = TERMINATOR_BYTE;
+    return end;
+  });
+  return isValid ? seal(version, [records.bytes.subarray(0, length)]) : undefined;
+}
+
 export class RecordEncoder implements Encoder<Json> {
+  readonly undecoded = { schema: record, encode: (json: JsonBytes) => encodeBody(json, this.#version) };
   readonly #version: number;
   readonly #pieces: Uint8Array[] = [];
   #pending = "";

@@ -1,15 +1,13 @@
-import * as z from "zod";
 import {
   type Decide,
   defineJsonModel,
   type Edit,
   type FlushContext,
-  type Json,
   MiB,
   type Snapshot,
 } from "../../contract/index.ts";
 import { changes, streamChanges } from "./changes.ts";
-import { codec } from "./codec.ts";
+import { codec, record } from "./codec.ts";
 import { compaction } from "./compaction.ts";
 import { type Image, LogDelta } from "./delta.ts";
 import { entries } from "./entries.ts";
@@ -54,8 +52,7 @@ async function flush(delta: LogDelta, context: FlushContext<LogSettings>): Promi
  */
 export const log = defineJsonModel({
   name: "log",
-  // The engine has parsed the text, and any value will do.
-  record: z.unknown() as z.ZodType<Json, Json>,
+  record,
   codec,
   settings: SETTINGS,
   loadImage,
