@@ -1,7 +1,6 @@
 import { Buffer } from "node:buffer";
 import { crc32 } from "node:zlib";
 import { corrupt } from "./errors.ts";
-import { concat } from "./portable-bytes.ts";
 
 export { concat, fromUtf8, NO_BYTES, utf8 } from "./portable-bytes.ts";
 
@@ -23,8 +22,26 @@ export function uint32(value: number): Uint8Array {
  * `position` seeds the checksum, so that intact bytes in the wrong place fail it too.
  */
 export function seal(version: number, parts: readonly Uint8Array[], position = 0): Uint8Array {
-  const sealed = concat([Uint8Array.of(version), ...parts, uint32(0)]);
-  const end = sealed.length - 4;
+  return sealInto(new Uint8Array(sealedBytes(parts)), version, parts, position);
+}
+
+export function sealedBytes(parts: readonly Uint8Array[]): number {
+  return parts.reduce((sum, { length }) => sum + length, 5);
+}
+
+/** As `seal`, in place. `sealed` has the length that `sealedBytes` gives. */
+export function sealInto(
+  sealed: Uint8Array,
+  version: number,
+  parts: readonly Uint8Array[],
+  position: number,
+): Uint8Array {
+  sealed[0] = version;
+  let end = 1;
+  for (const part of parts) {
+    sealed.set(part, end);
+    end += part.length;
+  }
   sealed.set(uint32(crc32(sealed.subarray(0, end), position >>> 0)), end);
   return sealed;
 }

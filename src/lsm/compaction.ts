@@ -2,6 +2,7 @@ import { MiB } from "../base/limits.ts";
 import { earliest } from "../base/runtime.ts";
 import type { Edit, Uploader } from "../manifest/attempt.ts";
 import type { Compaction, CompactionContext } from "../manifest/compaction.ts";
+import { bytesOf } from "../manifest/format.ts";
 import type { Snapshot } from "../manifest/snapshot.ts";
 import { lastWriteWins, type Merge } from "./entry.ts";
 import type { Memtable } from "./memtable.ts";
@@ -57,7 +58,12 @@ export async function flushMemtable<Settings>(
   policy: MergePolicy<Settings> = {},
 ): Promise<Edit> {
   const { manifestId, epoch } = context.snapshot;
-  const writer = new RunWriter(context, { run: [manifestId, manifestId, 0], asOf: epoch }, policy.summarize);
+  const writer = new RunWriter(
+    context,
+    { run: [manifestId, manifestId, 0], asOf: epoch },
+    policy.summarize,
+    memtable.sizeBytes,
+  );
   await mergeRows([[memtable.rows()].values()], writer, foldingOf(policy, context, false));
   return { add: await writer.finish() };
 }
@@ -108,7 +114,12 @@ export async function rewriteFile<Settings>(
 ): Promise<RunFile[]> {
   const { snapshot } = context;
   const complete = runsOf(snapshot.files).at(-1)?.files.includes(file) ?? false;
-  const writer = new RunWriter(context, { run: file.meta.run, asOf: snapshot.epoch }, policy.summarize);
+  const writer = new RunWriter(
+    context,
+    { run: file.meta.run, asOf: snapshot.epoch },
+    policy.summarize,
+    file.bytes,
+  );
   await mergeRows(
     [blocksOf(snapshot, [file], READ_AHEAD_BYTES)],
     writer,
@@ -125,14 +136,19 @@ async function mergeStep<Settings>(
 ): Promise<Edit> {
   const { snapshot } = context;
   const complete = !runsOf(snapshot.files).some(({ id }) => id[1] < job.output[0]);
-  const writer = new RunWriter(context, { run: job.output, asOf: snapshot.epoch }, policy.summarize);
+  const inputs = job.inputs.flatMap((run) => run.files);
+  const writer = new RunWriter(
+    context,
+    { run: job.output, asOf: snapshot.epoch },
+    policy.summarize,
+    bytesOf(inputs),
+  );
   const sources = job.inputs.map(({ files }) =>
     blocksOf(snapshot, files, READ_AHEAD_BYTES / job.inputs.length),
   );
   const { stepBytes = STEP_BYTES } = policy;
   const isEnough = (inputBytes: number): boolean => inputBytes >= stepBytes || writer.fileCount >= STEP_FILES;
   const resume = await mergeRows(sources, writer, { ...foldingOf(policy, context, complete), isEnough });
-  const inputs = job.inputs.flatMap((run) => run.files);
   const add = await writer.finish();
   if (resume === undefined) return { add, remove: inputs };
   return {

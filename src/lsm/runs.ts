@@ -1,5 +1,5 @@
 import type { Json } from "../base/api.ts";
-import { MiB } from "../base/limits.ts";
+import { KiB, MiB } from "../base/limits.ts";
 import type { Uploader } from "../manifest/attempt.ts";
 import type { FileRef } from "../manifest/format.ts";
 import type { Entry } from "./entry.ts";
@@ -8,6 +8,8 @@ import { type SegmentMeta, SegmentWriter } from "./segment-writer.ts";
 
 const EXTENSION = "seg";
 const SEGMENT_BYTES = 8 * MiB;
+/** About what a full segment has beyond that: its last block, its filter and its index. */
+const INDEX_BYTES = 384 * KiB;
 const SEGMENT_ENTRIES = 200_000;
 
 /**
@@ -61,10 +63,19 @@ export class RunWriter {
   readonly #uploader: Uploader;
   readonly #meta: Pick<RunMeta, "run" | "asOf">;
   readonly #summarize: Summarize | undefined;
-  #segment = new SegmentWriter();
+  #segment: SegmentWriter;
+  #expectedBytes: number;
   #summary: Json | undefined;
 
-  constructor(uploader: Uploader, meta: Pick<RunMeta, "run" | "asOf">, summarize?: Summarize) {
+  /** `expectedBytes` is about the most that the run will take. */
+  constructor(
+    uploader: Uploader,
+    meta: Pick<RunMeta, "run" | "asOf">,
+    summarize?: Summarize,
+    expectedBytes = 0,
+  ) {
+    this.#expectedBytes = expectedBytes;
+    this.#segment = this.#nextSegment();
     this.#uploader = uploader;
     this.#meta = meta;
     this.#summarize = summarize;
@@ -104,8 +115,13 @@ export class RunWriter {
   async upload(): Promise<void> {
     const { bytes, meta } = this.#segment.finish();
     const runMeta = { ...meta, ...this.#meta, summary: this.#summary };
-    this.#segment = new SegmentWriter();
+    this.#expectedBytes -= bytes.length;
+    this.#segment = this.#nextSegment();
     this.#summary = undefined;
     this.#files.push(await this.#uploader.upload(bytes, runMeta, { extension: EXTENSION }));
+  }
+
+  #nextSegment(): SegmentWriter {
+    return new SegmentWriter(Math.min(this.#expectedBytes, SEGMENT_BYTES + INDEX_BYTES));
   }
 }

@@ -1,15 +1,16 @@
-import { concat, seal, uint32 } from "../base/bytes.ts";
+import { NO_BYTES, sealedBytes, sealInto, uint32 } from "../base/bytes.ts";
 import { assert } from "../base/errors.ts";
-import { KiB } from "../base/limits.ts";
+import { KiB, MiB } from "../base/limits.ts";
 import type { FileRef } from "../manifest/format.ts";
 import { BlockWriter } from "./block.ts";
 import { buildBloom } from "./bloom.ts";
-import { sealBlock } from "./compression.ts";
+import { compressBlock } from "./compression.ts";
 import { DELETE, type Entry, type Key, PUT } from "./entry.ts";
 import { compareRows, hashRow, type Row, rowOf } from "./row.ts";
 
 export const INDEX_VERSION = 1;
 const BLOCK_BYTES = 32 * KiB;
+const GROWTH_BYTES = 2 * MiB;
 /** Holds a block from its encoding to its compression, between which nothing else runs. */
 const scratch = new Uint8Array(2 * BLOCK_BYTES);
 
@@ -31,9 +32,10 @@ export interface SegmentMeta {
 
 export type Segment = FileRef<SegmentMeta>;
 
-/** Builds one segment in memory from entries in ascending order of key. */
+/** Builds one segment in one buffer, so that it is not in memory twice when it is finished, from entries in ascending order of key. */
 export class SegmentWriter {
-  readonly #blocks: Uint8Array[] = [];
+  readonly #expectedBytes: number;
+  #file = NO_BYTES;
   readonly #block = new BlockWriter();
   readonly #index = new BlockWriter();
   readonly #hashes: number[] = [];
@@ -48,6 +50,11 @@ export class SegmentWriter {
     maxEpoch: Number.NEGATIVE_INFINITY,
     indexOffset: 0,
   };
+
+  /** `expectedBytes` is about the most that the file will take. A right guess saves copying it. */
+  constructor(expectedBytes = 0) {
+    this.#expectedBytes = Math.ceil(expectedBytes);
+  }
 
   get count(): number {
     return this.#meta.count;
@@ -84,15 +91,31 @@ export class SegmentWriter {
     const bloom = buildBloom(this.#hashes);
     // The offset at the end lets a tool read the file without its manifest.
     const parts = [uint32(bloom.length), bloom, this.#index.take(), uint32(meta.indexOffset)];
-    return { bytes: concat([...this.#blocks, seal(INDEX_VERSION, parts, meta.indexOffset)]), meta };
+    const length = meta.indexOffset + this.#append(INDEX_VERSION, parts);
+    const file = this.#file;
+    // Whoever keeps the bytes would keep the whole buffer alive.
+    return { bytes: length < file.length / 2 ? file.slice(0, length) : file.subarray(0, length), meta };
+  }
+
+  /** Seals `parts` after the last block, and returns their length. */
+  #append(version: number, parts: readonly Uint8Array[]): number {
+    const at = this.#meta.indexOffset;
+    const end = at + sealedBytes(parts);
+    if (end > this.#file.length) {
+      const larger = new Uint8Array(
+        end <= this.#expectedBytes ? this.#expectedBytes : end + Math.min(at, GROWTH_BYTES),
+      );
+      larger.set(this.#file.subarray(0, at));
+      this.#file = larger;
+    }
+    return sealInto(this.#file.subarray(at, end), version, parts, at).length;
   }
 
   #closeBlock(): void {
     const meta = this.#meta;
-    const block = sealBlock(this.#block.take(scratch), meta.indexOffset);
-    this.#blocks.push(block);
+    const length = this.#append(...compressBlock(this.#block.take(scratch)));
     meta.last = this.#block.last.key();
-    this.#index.add(rowOf(meta.last, uint32(block.length)));
-    meta.indexOffset += block.length;
+    this.#index.add(rowOf(meta.last, uint32(length)));
+    meta.indexOffset += length;
   }
 }

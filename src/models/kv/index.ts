@@ -24,7 +24,7 @@ export const kv = defineJsonModel({
   record,
   codec,
   // A third of what a small entry takes in memory is not its key or value, so this makes one file.
-  defaults: { flushBytes: 12 * MiB },
+  defaults: { flushBytes: 14 * MiB },
   loadImage: async (snapshot) => ({ clock: stateOf(snapshot).clock, storeId: snapshot.storeId }),
   openDelta: (image) => new KvDelta(image),
   resolve,
