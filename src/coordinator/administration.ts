@@ -137,7 +137,9 @@ export class Administration {
     const manifest = opened?.kind === "fenced" ? opened.manifest : (lifecycle.writer?.manifest ?? null);
     const page = unflushedPage(this.context, this.#state, manifest, after);
     await this.context.local.sync();
-    return page;
+    return found.status === "rejected" && !hasCode(found.reason, "corrupt")
+      ? { ...page, isUnchecked: true }
+      : page;
   }
 
   /** The Compactor has collected. A store that is no longer this deployment's has no grace period. */

@@ -123,6 +123,7 @@ export const UPKEEP_ENDPOINTS: Endpoint[] = [
     answer: NDJSON,
     async handle({ gateway, query }) {
       let page = await gateway.coordinator.call("unflushed");
+      const headers = { "content-type": NDJSON, ...(page.isUnchecked && { "millrace-unchecked": "true" }) };
       // An error in a later page breaks the response off, so a part never looks like the whole.
       const stream = new ReadableStream<Uint8Array>({
         async pull(controller) {
@@ -132,7 +133,7 @@ export const UPKEEP_ENDPOINTS: Endpoint[] = [
           else page = await gateway.coordinator.call("unflushed", page.next);
         },
       });
-      return new Response(stream, { headers: { "content-type": NDJSON } });
+      return new Response(stream, { headers });
     },
   }),
 ];

@@ -16,6 +16,8 @@ import { type LocalStorage, StateRow } from "../wal/local-storage.ts";
 import { type Collected, collect } from "./collector.ts";
 
 const STEP_MEMORY_BYTES = 24 * MiB;
+/** A look this much before a promised one stands for it, since the Coordinator leaves twice the margin. */
+const EARLY_MS = 2500;
 const MAX_WARNINGS = 100;
 const LAST_RETRY_MS = 30_000;
 const LAST_FAILED_RETRY_MS = 3_600_000;
@@ -41,6 +43,8 @@ interface CompactorState {
   owner: string;
   dueAt: number | null;
   collectAt: number | null;
+  /** The last notice's `collectAt`. The Coordinator counts on a look then, and tells of no commit before it. */
+  promisedAt?: number;
 }
 
 /** One store's compaction and collection, one task at a time. Its progress is all in the manifest. */
@@ -72,7 +76,7 @@ export class StoreCompactor {
       dueAt: earliest(this.#asked.dueAt, dueAt),
       collectAt: earliest(this.#asked.collectAt, collectAt),
     };
-    this.#schedule(owner, earliest(value.dueAt, dueAt), earliest(value.collectAt, collectAt));
+    this.#schedule(owner, earliest(value.dueAt, dueAt), earliest(value.collectAt, collectAt), collectAt);
     await this.#context.local.sync();
   }
 
@@ -123,6 +127,8 @@ export class StoreCompactor {
   ): Promise<T> {
     const { model, runtime } = this.#context;
     return this.#serial.run(async () => {
+      const { promisedAt = 0 } = this.#state.value;
+      const promised = promisedAt > runtime.now() + EARLY_MS ? promisedAt : null;
       this.#asked = { dueAt: null, collectAt: null };
       try {
         const committer = await this.#open(owner);
@@ -142,7 +148,11 @@ export class StoreCompactor {
             ? runtime.now() + snapshot.settings.collectGraceSeconds * 1000
             : null;
         const dueAt = earliest(model.compaction?.dueAt(snapshot), this.#asked.dueAt);
-        this.#schedule(owner, dueAt, earliest(collectAt, dropped, published.dueAt, this.#asked.collectAt));
+        this.#schedule(
+          owner,
+          dueAt,
+          earliest(collectAt, dropped, published.dueAt, promised, this.#asked.collectAt),
+        );
         return result;
       } catch (error) {
         if (hasCode(error, "fenced")) this.#committer = undefined;
@@ -293,9 +303,10 @@ export class StoreCompactor {
     }
   }
 
-  #schedule(owner: string, dueAt: number | null, collectAt: number | null): void {
+  #schedule(owner: string, dueAt: number | null, collectAt: number | null, promisedAt?: number): void {
     const { value } = this.#state;
-    if (value.owner !== owner || value.dueAt !== dueAt || value.collectAt !== collectAt)
+    if (promisedAt !== undefined) this.#state.update({ owner, dueAt, collectAt, promisedAt });
+    else if (value.owner !== owner || value.dueAt !== dueAt || value.collectAt !== collectAt)
       this.#state.update({ owner, dueAt, collectAt });
     const at = earliest(dueAt, collectAt);
     if (at === null) this.#alarm.clear();

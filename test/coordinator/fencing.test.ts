@@ -1,5 +1,6 @@
 import { runInDurableObject } from "cloudflare:test";
 import { describe, expect, test } from "vitest";
+import { r2Refuses } from "../support/r2-tap.ts";
 import { crash, flushEach, holdR2, names, TestStore, until } from "../support/store.ts";
 
 async function loseStorage(store) {
@@ -49,6 +50,14 @@ describe("promise 8: a fenced writer commits nothing more", () => {
     });
     expect(await names(store, "?read=flushed")).toEqual([]);
     expect(manifestId).toBeGreaterThan(1);
+
+    store.r2.fault = () => Promise.reject(r2Refuses());
+    const unchecked = await store.send("GET", "/unflushed");
+    expect([unchecked.headers.get("millrace-unchecked"), await unchecked.text()]).toEqual([
+      "true",
+      '{"name":"a"}\n{"name":"b"}\n{"name":"c"}\n',
+    ]);
+    store.r2.fault = undefined;
 
     const byWrite = await (await store.send("GET", "/unflushed?format=writes")).text();
     expect(byWrite).toBe(

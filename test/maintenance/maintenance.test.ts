@@ -37,6 +37,18 @@ describe("compaction", () => {
     expect(await store.metric("compaction_failures_total")).toBeGreaterThan(0);
   });
 
+  test("it keeps the time of a notice, though an earlier one has it collect before then", async () => {
+    const store = await TestStore.create("tally", { collectGraceSeconds: 0 });
+    const address = { model: "tally", store: store.name };
+    const { value } = await store.coordinator.call(address, "ownership", []);
+    await until(async () => expect(await store.alarm(store.compactor)).toBeNull());
+    const later = Date.now() + 600_000;
+    for (const collectAt of [later - 1000, later])
+      await store.compactor.call(address, "notify", [{ owner: value.owner, dueAt: null, collectAt }]);
+    await store.ok("POST", "/collect");
+    expect(await store.alarm(store.compactor)).toBe(later);
+  });
+
   test("a tombstone stays while something older lies beneath it, and goes at the bottom", async () => {
     const store = await TestStore.create("kv");
     await store.write([

@@ -88,3 +88,11 @@ test("a writer that stalled across a collection does not take its put for a comm
   expect(await manifests.retained(3)).toBe(null);
   expect((await manifests.latest(base)).id).toBe(5);
 });
+
+test("a compactor is fenced by a deletion that follows its own commit", async () => {
+  const { writer, first, base } = await twoCommitsByWriter1();
+  const compactor = writer(1, base, "compactor");
+  await compactor();
+  await first.committer.commit(() => ({ status: "deleted" }));
+  await expect(compactor.committer.refresh()).rejects.toMatchObject(FENCED);
+});

@@ -68,9 +68,10 @@ async function takeOver(setting: Setting) {
   if (status?.state === "fenced" && coordinator.disk === disk) {
     const held = [...ledger.held(disk).writes.values()].filter((write) => !ledger.flushed.includes(write));
     const page = await tolerating(coordinator.call((store) => store.unflushed()));
+    const isStored = (epoch) => ledger.flushed.some((write) => write.epoch === epoch);
     if (page)
       assert.deepEqual(
-        page.writes.map(({ epoch }) => epoch),
+        page.writes.map(({ epoch }) => epoch).filter((epoch) => !(page.isUnchecked && isStored(epoch))),
         held.map(({ epoch }) => epoch),
         "a fenced store exports what it holds",
       );

@@ -15,6 +15,8 @@ export interface UnflushedPage {
   writes: UnflushedWrite[];
   /** The WAL position to go on from; null at the end. */
   next: number | null;
+  /** R2 did not answer, so it may hold the first of these writes after all. */
+  isUnchecked?: true;
 }
 
 /** Each group's writes that `manifest` lacks. Its writer may be a successor, which skipped their epochs. */
