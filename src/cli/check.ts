@@ -29,7 +29,11 @@ const FIXES: [RegExp, string][] = [
   [/has no root token/, "npx wrangler secret put MILLRACE_TOKEN"],
   [/has no MILLRACE_\w+ binding/, "npx millrace init"],
   [/send a token|the token|not authorized/, "export MILLRACE_TOKEN=<the deployment's root token>"],
-  [/not from Millrace/, "give the URL at which the Worker mounts millrace.app(), without /v1"],
+  [/no answer from|HTTP 5\d\d/, "check that the Worker is deployed or running, and that this is its URL"],
+  [
+    /not from Millrace|no model "openapi.json"/,
+    "give the URL at which the Worker mounts millrace.app(), without /v1",
+  ],
 ];
 
 interface Result {
@@ -122,7 +126,7 @@ async function check(given: string | undefined, _: object, command: Command): Pr
   const report = new Report(session.json);
   const address = await findPlace(connection, report);
   if (address) await tryStore(connection, address, report);
-  else report.unseen.push("anything about stores");
+  else report.unseen.push("whether writes and reads work");
   const { checks } = report;
   const unseen = [...report.unseen, ...UNSEEN];
   const ok = checks.every((one) => one.ok);

@@ -4,7 +4,7 @@ import type { Address, Receipt } from "../base/api.ts";
 import { atLine, hasCode, MillraceError } from "../base/errors.ts";
 import { MiB } from "../base/limits.ts";
 import { loadKey } from "../base/load-key.ts";
-import { type Connection, newKey, pathOf } from "../client/connection.ts";
+import { type Connection, newKey, pathOf, receiptOf } from "../client/connection.ts";
 import { contentOf, type Item, type Wire } from "../input/items.ts";
 import { located } from "../input/source.ts";
 import { type Counts, Tally } from "./tally.ts";
@@ -227,6 +227,6 @@ export class Loader {
     if (!keepDuplicates || address.model !== "log" || format !== undefined)
       return this.#connection.write(address, lines, { idempotencyKey }, { ...query, format });
     const request = { body: lines.join("\n"), headers: { "idempotency-key": idempotencyKey } };
-    return JSON.parse(await this.#connection.request("POST", `${pathOf(address)}/restore`, request));
+    return receiptOf(await this.#connection.request("POST", `${pathOf(address)}/restore`, request));
   }
 }

@@ -67,7 +67,12 @@ try {
   else {
     console.error(`error: ${printable(problem.detail)}`);
     if (problem.code === "unauthorized") console.error("The token is read from MILLRACE_TOKEN.");
-    if (progress) console.error(`${progress.records} records were stored. To go on, add: ${progress.resume}`);
+    if (progress && /the kv model takes JSON|is unknown; the valid ones are: key, value/.test(problem.detail))
+      console.error("To store each row or object under one of its own members, add: --key MEMBER");
+    if (progress) {
+      const stored = progress.records === 1 ? "1 record was" : `${progress.records} records were`;
+      console.error(`${stored} stored. To go on, add: ${progress.resume}`);
+    }
   }
   process.exitCode = EXIT_CODES[problem.code] ?? 1;
 }

@@ -83,6 +83,15 @@ async function errorOf(response: Response): Promise<MillraceError> {
   });
 }
 
+/** A catch-all route of some other Worker answers 200 too, and has stored nothing. */
+export function receiptOf(text: string): Receipt {
+  if (/^\s*\{[\s\S]*"epoch":\s*\d/.test(text)) return JSON.parse(text);
+  throw new MillraceError(
+    "internal",
+    `the answer to a write is not from Millrace, so check the URL: ${text.slice(0, 200)}`,
+  );
+}
+
 /** The way to a Millrace, by URL or by binding, with its retries. */
 export class Connection {
   readonly parse: (text: string) => unknown;
@@ -145,7 +154,7 @@ export class Connection {
     }
     const headers = { "content-type": "application/x-ndjson", "idempotency-key": idempotencyKey };
     const request = { query: { ...query, wait, timeoutMs }, body: texts.join("\n"), headers, signal };
-    return JSON.parse(await this.request("POST", `${pathOf(address)}/writes`, request));
+    return receiptOf(await this.request("POST", `${pathOf(address)}/writes`, request));
   }
 
   /** A socket that may still be connecting. */

@@ -45,9 +45,10 @@ function sampleOf(text: string, whole: boolean, delimiter: string, firstLine: nu
 
 /** How many rows the delimiter cuts into the same number of cells. */
 function regularity({ rows }: Sample): number {
-  const cut = rows.filter(({ cells }) => cells.length > 1);
-  const widths = Map.groupBy(cut, ({ cells }) => cells.length);
-  return Math.max(0, ...[...widths.values()].map((alike) => alike.length));
+  const counts = new Map<number, number>();
+  for (const { cells } of rows)
+    if (cells.length > 1) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
+  return Math.max(0, ...counts.values());
 }
 
 /** The first of the samples is the one that the format names. */

@@ -258,3 +258,28 @@ describe("a load that stopped", () => {
     expect(await entriesOf(storeAt("log/lost"))).toEqual(range(30));
   });
 });
+
+test.for(['{"ok":true}', "<html>Hello</html>"])(
+  "a load into a server that answers all with %s fails, and says why",
+  async (answer) => {
+    const other = createServer((_, response) => response.end(answer));
+    await new Promise((resolve) => other.listen(0, "127.0.0.1", resolve));
+    onTestFinished(() => void other.close());
+    for (const args of ["write log/lost", "write log/lost --keep-duplicates"]) {
+      const { code, stderr } = await millrace(args, "1", {
+        MILLRACE_URL: `http://127.0.0.1:${other.address().port}`,
+      });
+      expect({ code, stderr }).toEqual({
+        code: 1,
+        stderr: expect.stringMatching(/not from Millrace, so check the URL/),
+      });
+    }
+  },
+);
+
+test.for([
+  ["write kv/unkeyed", '{"id":"a"}'],
+  ["write kv/unkeyed --format csv", "id,n\na,1"],
+])("a load into kv that has no keys is told of --key: %s", async ([args, input]) => {
+  expect((await millrace(args, input)).stderr).toContain("add: --key MEMBER");
+});
