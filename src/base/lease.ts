@@ -17,6 +17,7 @@ export class Lease implements Allowance {
   /**
    * What it is likely to need in all. After its first bytes, `reserve` lets it grow only while all of that is free.
    * So of many that grow a piece at a time one can always finish, and a slow one holds no more than it uses.
+   * It is waived for the first in line at a standstill.
    */
   expectedBytes = 0;
   readonly #memory: Memory;
@@ -53,21 +54,26 @@ export class Lease implements Allowance {
 
   async #waitFor(bytes: number, roomBytes: number): Promise<void> {
     if (this.#take(bytes, roomBytes)) return;
-    const runtime = this.#runtime;
+    const [memory, runtime] = [this.#memory, this.#runtime];
     const deadline = runtime.now() + WAIT_MS;
     try {
       // Polled, because a holder that is cancelled would never wake a queue.
       for (let pauseMs = 5; runtime.now() < deadline; pauseMs = Math.min(LAST_PAUSE_MS, pauseMs * 1.5)) {
-        this.#memory.wait(this.#share, Math.max(bytes, roomBytes), runtime.now() + LEASE_MS);
-        if (pauseMs === LAST_PAUSE_MS && this.#memory.isInTheWay(this.#share, runtime.now())) break;
+        memory.wait(this.#share, bytes, runtime.now() + LEASE_MS);
         const dueAt = runtime.now() + pauseMs;
         await sleep(runtime, pauseMs);
         // After a long task the holders' timers are late too, and they would be taken for cancelled.
-        if (runtime.now() < dueAt + RENEW_MS && this.#take(bytes, roomBytes)) return;
+        if (runtime.now() >= dueAt + RENEW_MS) continue;
+        if (this.#take(bytes, roomBytes)) return;
+        const advice = pauseMs === LAST_PAUSE_MS ? memory.adviceFor(this.#share, runtime.now()) : "wait";
+        if (advice === "leave") break;
+        if (advice === "wait" || roomBytes <= bytes || !this.#take(bytes)) continue;
+        this.expectedBytes = 0;
+        return memory.moved(runtime.now());
       }
       throw refusal();
     } finally {
-      this.#memory.stopWaiting(this.#share);
+      memory.stopWaiting(this.#share);
     }
   }
 

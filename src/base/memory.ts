@@ -11,6 +11,7 @@ export const SMALL_BYTES = 256 * KiB;
 const CONTENDED_MS = 1000;
 /** Longer than a waiter sleeps between its tries. */
 const STANDSTILL_MS = 150;
+const MOVED_BYTES = MiB;
 
 /**
  * For each use: the part of the budget that all its shares may have, and how full the whole may be when one
@@ -75,9 +76,9 @@ export class Memory {
   readonly #waiting = new Map<Share, { bytes: number; until: number }>();
   #sweepAt = Number.POSITIVE_INFINITY;
   #refusedAt = Number.NEGATIVE_INFINITY;
-  /** Whether large work has grown or shrunk since a waiter last looked. */
-  #hasMoved = false;
-  #stillSince = 0;
+  /** Since when work has held about this much. */
+  #still = { bytes: 0, since: 0 };
+  #leavingUntil = 0;
 
   constructor(limitBytes: number = MEMORY_BYTES, cache?: { limitTo(bytes: number): void }) {
     this.limitBytes = limitBytes;
@@ -133,7 +134,6 @@ export class Memory {
     const grown = bytes - (counted ? share.bytes : 0);
     this.#used[share.use] += grown;
     this.#usedBytes += grown;
-    this.#hasMoved ||= grown !== 0 && share.isAdmitted === true;
     share.bytes = bytes;
     share.until = until;
     if (bytes > 0) this.#sweepAt = Math.min(this.#sweepAt, until);
@@ -153,17 +153,27 @@ export class Memory {
   }
 
   /**
-   * Whether `share`, which waits, must give up. Those who wait can keep each other waiting, also through work
-   * that only seems to run, such as the sender of an arrival. So once no large work has moved for a while, the
-   * last in line leave, as many as the first needs.
+   * What `share`, which waits, must do. Those who wait can keep each other waiting, also through work that only
+   * seems to run, such as the sender of an arrival, and a slow client can take minutes. So once work has hardly
+   * moved for a while, the first in line does with what it needs now, and the last leave, as many as that takes.
    */
-  isInTheWay(share: Share, now: number): boolean {
-    if (this.#hasMoved) [this.#hasMoved, this.#stillSince] = [false, now];
-    if (share.bytes === 0 || now < this.#stillSince + STANDSTILL_MS) return false;
-    const [first, ...others] = [...this.#waiting.keys()].sort((a, b) => rankOf(b) - rankOf(a));
-    if (first === undefined || first === share) return false;
-    if (this.#wouldFit(first, others.slice(others.indexOf(share) + 1))) return false;
-    return share.bytes > SMALL_BYTES || this.#wouldFit(first, others);
+  adviceFor(share: Share, now: number): "wait" | "ask less" | "leave" {
+    const { work, arrival } = this.#used;
+    // What those who leave give back is no sign that the others need not.
+    if (now >= this.#leavingUntil && Math.abs(work + arrival - this.#still.bytes) >= MOVED_BYTES)
+      this.#still = { bytes: work + arrival, since: now };
+    if (share.bytes === 0 || now < this.#still.since + STANDSTILL_MS) return "wait";
+    const [first = share, ...others] = [...this.#waiting.keys()].sort((a, b) => rankOf(b) - rankOf(a));
+    if (first === share) return "ask less";
+    const isEnough = this.#wouldFit(first, others.slice(others.indexOf(share) + 1));
+    if (isEnough || (share.bytes <= SMALL_BYTES && !this.#wouldFit(first, others))) return "wait";
+    this.#leavingUntil = now + STANDSTILL_MS;
+    return "leave";
+  }
+
+  /** The first in line goes on, which ends a standstill. */
+  moved(now: number): void {
+    this.#still.since = now;
   }
 
   /** Whether other work holds memory, and none of it more than `share`. */

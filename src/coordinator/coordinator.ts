@@ -70,7 +70,7 @@ export class StoreCoordinator extends Administration {
 
   async #write(request: WriteRequest, timeoutMs: number): Promise<Written> {
     try {
-      const { epoch, count, duplicate, extra } = await this.#queue.hold(request.payload.length, (decoding) =>
+      const { epoch, count, duplicate, extra } = await this.#queue.hold(request, (decoding) =>
         this.withWriter(
           (writer) => decoding(() => writer.write(request)),
           request.type === "records" ? () => decoding(() => rehearse(this.context, request)) : undefined,

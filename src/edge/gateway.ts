@@ -77,10 +77,12 @@ export class Gateway {
     this.#creation = { ...settings, ...this.#creation };
   }
 
+  /** `heldBytes` is the memory that the caller holds until this ends. */
   async write(
     type: WriteRequest["type"],
     { payload, count }: EncodedWrite,
     options: WriteOptions,
+    heldBytes = 0,
   ): Promise<Receipt & JsonObject> {
     const { wait = "durable", timeoutMs, idempotencyKey: key } = options;
     if (payload.length > LIMITS.payloadBytes) {
@@ -92,6 +94,7 @@ export class Gateway {
     // RPC copies the whole buffer behind a view.
     const exact = payload.length === payload.buffer.byteLength ? payload : new Uint8Array(payload);
     const request: WriteRequest = { type, payload: exact, count, wait };
+    if (heldBytes > payload.length) request.senderBytes = heldBytes;
     if (this.#creation) request.settings = this.#creation;
     if (key !== undefined) {
       if (key.length === 0 || key.length > LIMITS.idempotencyKeyLength) {

@@ -9,11 +9,9 @@ import { memory, runtimeOf } from "../objects/isolate.ts";
 import { piecesOf } from "./upload.ts";
 
 const SMALL_BYTES = 64 * KiB;
+const MOST_EXPECTED_BYTES = 30 * MiB;
 /** What a byte of JSON can become when it is parsed. */
 export const PARSED_BYTES = 24;
-
-/** A body, its text, and its encoding in pieces and joined, may all be held at once. */
-const expectedFor = (bodyBytes: number): number => Math.min(4 * bodyBytes, 30 * MiB);
 
 const isolate = { memory, runtime: runtimeOf({}, {}) };
 
@@ -22,6 +20,7 @@ export class Body {
   /** For the body, and for all that is made of it. */
   readonly memory: Lease = new Lease(isolate);
   readonly #request: Request;
+  #expectedLength = 0;
 
   constructor(request: Request) {
     this.#request = request;
@@ -98,7 +97,7 @@ export class Body {
     const request = this.#request;
     const stated = Number(request.headers.get("content-length") ?? Number.NaN);
     if (stated > LIMITS.bodyBytes) throw bodyTooLarge(LIMITS.bodyBytes);
-    this.memory.expectedBytes = expectedFor(stated || SMALL_BYTES);
+    this.#expect(stated || SMALL_BYTES);
     if (!(stated <= SMALL_BYTES) && request.body)
       return this.#limited(piecesOf(request.body, this.memory, stated));
     const bytes = new Uint8Array(await request.arrayBuffer());
@@ -107,14 +106,19 @@ export class Body {
     return [bytes];
   }
 
+  /** A body, its text, and its encoding in pieces and joined, may all be held at once. */
+  #expect(length: number): void {
+    this.#expectedLength = length;
+    this.memory.expectedBytes = Math.min(4 * length, MOST_EXPECTED_BYTES);
+  }
+
   async *#limited(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-    const { memory } = this;
     let length = 0;
     for await (const piece of pieces) {
       length += piece.length;
       if (length > LIMITS.bodyBytes) throw bodyTooLarge(LIMITS.bodyBytes);
-      // It has outgrown its stated length, as one that was compressed does.
-      if (expectedFor(length) > memory.expectedBytes) memory.expectedBytes = expectedFor(LIMITS.bodyBytes);
+      // One that is compressed, or states no length, is expected to go on as far again as it has come.
+      if (length > this.#expectedLength) this.#expect(2 * length);
       yield piece;
     }
   }

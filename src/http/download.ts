@@ -40,14 +40,20 @@ export async function download({ memoryBytes, pieces }: Download, type: string):
   );
 }
 
-/** Gives what `next` makes as the client takes it, and releases `lease` when that ends, however it ends. */
-export function paced(lease: Lease, next: () => Promise<Uint8Array | undefined>): ReadableStream<Uint8Array> {
+/** Gives what `next` makes as the client takes it. However that ends, it releases `lease` and calls `cancel`. */
+export function paced(
+  lease: Lease,
+  next: () => Promise<Uint8Array | undefined>,
+  cancel?: () => Promise<void>,
+): ReadableStream<Uint8Array> {
   let piece: Uint8Array | undefined = NO_BYTES;
   let pace: Pace;
   const end = (): void => {
     piece = undefined;
     pace.stop();
     lease.release();
+    // If the source has failed, `next` has thrown that.
+    void Promise.allSettled([cancel?.()]);
   };
   return new ReadableStream<Uint8Array>({
     start(controller) {

@@ -34,9 +34,9 @@ async function serve(route: Route, call: Call<ReadOptions & WriteOptions>): Prom
   const { request, params, query, body, gateway, grant } = call;
   const answer = new ReadAnswer();
   let mayWrite = route.scope !== "read";
-  const write: Gateway["write"] = (...args) => {
+  const write: Gateway["write"] = (type, encoded, options) => {
     assert(mayWrite, "a route with the scope read does not write");
-    return gateway.write(...args);
+    return gateway.write(type, encoded, options, body.memory.bytes);
   };
   const context: RouteContext<Record<string, unknown>> = {
     request,
@@ -61,7 +61,9 @@ async function serve(route: Route, call: Call<ReadOptions & WriteOptions>): Prom
     count: (counter, amount) => gateway.count(counter, amount),
     respond: (receipt) => progressResponse(receipt, query.wait),
   };
-  return answer.send(await route.handle(context), mayWrite);
+  const response = await route.handle(context);
+  body.release();
+  return answer.send(response, mayWrite);
 }
 
 /** The routes that a model brings, and one for each of its reads. */

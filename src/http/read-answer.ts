@@ -32,16 +32,17 @@ export class ReadAnswer {
   /** A request that has written cannot be refused, since `backpressure` says that nothing was stored. */
   send(response: Response, hasWritten = false): Response {
     if (this.#bytes <= SMALL_BYTES || response.body === null) return response;
+    const { status, headers } = response;
+    // Only the response knows whether the runtime is to apply these, or its body has them already.
+    if (["gzip", "br"].includes(headers.get("content-encoding") ?? "")) return response;
     const lease = new Lease({ memory, runtime: runtimeOf({}, {}) }, "answer");
     if (hasWritten) lease.settle(this.#bytes);
     else lease.hold(this.#bytes);
     const reader = response.body.getReader();
-    const { status, headers } = response;
-    // A body that states an encoding has it already.
-    const init = { status, headers, encodeBody: "manual" } as const;
+    const next = async (): Promise<Uint8Array | undefined> => (await reader.read()).value;
     return new Response(
-      paced(lease, async () => (await reader.read()).value),
-      init,
+      paced(lease, next, () => reader.cancel()),
+      { status, headers },
     );
   }
 }

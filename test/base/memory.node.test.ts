@@ -115,6 +115,20 @@ test("uploads that grow side by side all finish, and none is refused halfway", a
   expect(peak).toBeLessThanOrEqual(68 * MiB);
 });
 
+test("slow uploads do not keep out one that fits beside them, though it expects more than they leave", async () => {
+  const { clock, lease } = isolate();
+  const [slow, upload, later] = [lease(), lease(), lease()];
+  slow.hold(45 * MiB);
+  upload.hold(1000);
+  upload.expectedBytes = 30 * MiB;
+  const seen = fates([upload.reserve(MiB).then(() => upload.reserve(10 * MiB)), later.reserve(MiB)]);
+  for (let turn = 0; turn < 10; turn++) {
+    slow.hold(20_000);
+    await clock.pass(100);
+  }
+  expect(seen).toEqual(["fulfilled", "fulfilled"]);
+});
+
 test("small shares that wait do not keep a large read out, and only as many leave as it needs", async () => {
   const { clock, lease } = isolate();
   const small = Array.from({ length: 100 }, () => lease());
@@ -150,7 +164,7 @@ test("a large write is decoded only once there is room, for which the cache and 
   let free = 0;
   const seen = fates([
     stuck.during(() => stuck.reserve(5 * MiB)),
-    new WriteQueue({ memory, runtime: clock.caller() }).hold(8 * MiB, (decoding) =>
+    new WriteQueue({ memory, runtime: clock.caller() }).hold({ payload: { length: 8 * MiB } }, (decoding) =>
       decoding(async () => (free = memory.freeBytes)),
     ),
   ]);
@@ -166,7 +180,9 @@ test("the largest write is decoded beside whatever no wait would free", async ()
   lease("image").hold(40 * MiB);
   lease().hold(16 * MiB);
   const queue = new WriteQueue({ memory, runtime: clock.caller() });
-  expect(await queue.hold(16 * MiB, (decoding) => decoding(async () => "decoded"))).toBe("decoded");
+  expect(
+    await queue.hold({ payload: { length: 16 * MiB } }, (decoding) => decoding(async () => "decoded")),
+  ).toBe("decoded");
 });
 
 test("a flush that does not fit waits for other flushes, and for nothing else", async () => {

@@ -60,6 +60,16 @@ test("an answer is counted until its client has taken it, and one that is not ta
   await until(async () => expect(await held("answer")).toBe(0));
 });
 
+test("the largest write of a route that holds much memory meanwhile does not wait for itself", async () => {
+  expect((await post("/v1/log/restored/restore", records(8_300_000))).status).toBe(200);
+});
+
+test("a large answer that the runtime is to compress arrives compressed", async () => {
+  await post("/v1/log/zipped/writes", records(500_000));
+  const response = await fetch(`${server.url}/v1/log/zipped/zipped`, { headers });
+  expect(await response.json()).toEqual({ isRead: true });
+});
+
 test.for([
   ["/v1/log/big/writes", 413],
   ["/v1/nonsense/big/writes", 404],

@@ -3,7 +3,18 @@ import { DurableObject } from "cloudflare:workers";
 import { createMillrace, log, table } from "../../src/index.ts";
 import { memory } from "../../src/objects/isolate.ts";
 
-const millrace = createMillrace({ models: [log, table] });
+const zipped = {
+  method: "GET",
+  path: "/zipped",
+  scope: "read",
+  summary: "An answer that the runtime compresses",
+  handle: async ({ read }) =>
+    Response.json(
+      { isRead: Boolean(await read("entries", {})) },
+      { headers: { "content-encoding": "gzip" } },
+    ),
+};
+const millrace = createMillrace({ models: [{ ...log, routes: [...log.routes, zipped] }, table] });
 export const { Coordinator, Compactor } = millrace;
 
 export class Orders extends DurableObject {

@@ -43,10 +43,10 @@ describe("compaction", () => {
     const { value } = await store.coordinator.call(address, "ownership", []);
     await until(async () => expect(await store.alarm(store.compactor)).toBeNull());
     const later = Date.now() + 600_000;
-    for (const collectAt of [later - 1000, later])
+    for (const collectAt of [Date.now(), later])
       await store.compactor.call(address, "notify", [{ owner: value.owner, dueAt: null, collectAt }]);
     await store.ok("POST", "/collect");
-    expect(await store.alarm(store.compactor)).toBe(later);
+    await until(async () => expect(await store.alarm(store.compactor)).toBe(later));
   });
 
   test("a tombstone stays while something older lies beneath it, and goes at the bottom", async () => {

@@ -8,6 +8,7 @@ import { EPOCH_WINDOW, type WriterState } from "../lifecycle/writer-state.ts";
 import type { WriterContext } from "../writer-context.ts";
 import type { WriteBuffer } from "./buffer.ts";
 import type { StoreShare } from "./store-share.ts";
+import type { WriteRequest } from "./write-request.ts";
 
 const MAX_QUEUED_BYTES = 32 * MiB;
 /** About what a delta takes for a record, beyond its bytes. */
@@ -31,7 +32,10 @@ export class WriteQueue {
     this.#context = context;
   }
 
-  async hold<T>(bytes: number, write: (decoding: Decoding) => Promise<T>): Promise<T> {
+  async hold<T>(
+    { payload: { length: bytes }, senderBytes = bytes }: Pick<WriteRequest, "payload" | "senderBytes">,
+    write: (decoding: Decoding) => Promise<T>,
+  ): Promise<T> {
     if (this.#writes >= LIMITS.queuedWrites || this.#bytes + bytes > MAX_QUEUED_BYTES) {
       throw backpressure(`the write queue is full: ${this.#writes} writes, ${this.#bytes} bytes`, SOON_MS);
     }
@@ -41,7 +45,9 @@ export class WriteQueue {
     this.#writes++;
     this.#bytes += bytes;
     try {
-      return await write(lease ? (decode) => lease.withRoom(this.#roomFor(bytes), decode) : AT_ONCE);
+      return await write(
+        lease ? (decode) => lease.withRoom(this.#roomFor(bytes, senderBytes), decode) : AT_ONCE,
+      );
     } finally {
       lease?.release();
       this.#writes--;
@@ -49,10 +55,10 @@ export class WriteQueue {
     }
   }
 
-  /** No more than can come free. The payload stays, and so does its sender's copy, which may be in this isolate. */
-  #roomFor(payloadBytes: number): number {
+  /** No more than can come free. The payload stays, and so does what its sender holds, which may be in this isolate. */
+  #roomFor(payloadBytes: number, senderBytes: number): number {
     const { memory } = this.#context;
-    const mostBytes = 0.9 * memory.limitBytes - memory.lastingBytes - 2 * payloadBytes;
+    const mostBytes = 0.9 * memory.limitBytes - memory.lastingBytes - payloadBytes - senderBytes;
     return Math.max(0, Math.min(DECODED_TIMES * payloadBytes, mostBytes));
   }
 }

@@ -13,6 +13,8 @@ export interface WriteRequest
   settings?: JsonObject | undefined;
   /** Names the isolate that sent it. */
   edge?: number;
+  /** The memory that the request which sends it holds meanwhile. Default: as much as the payload. */
+  senderBytes?: number;
 }
 
 /** One writer, at a point in its life. */

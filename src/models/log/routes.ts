@@ -41,8 +41,11 @@ export const routes: Route[] = [
     async handle({ bytes, memory, writeEncoded, respond }) {
       const body = await bytes();
       // The pieces of the write and the whole, and the parsed form of one record.
-      await memory.reserve(2 * body.length + PARSED_TIMES * Math.min(body.length, LIMITS.recordBytes));
-      return respond(await writeEncoded(encodeRestore(body)));
+      const workBytes = 2 * body.length + PARSED_TIMES * Math.min(body.length, LIMITS.recordBytes);
+      await memory.reserve(workBytes);
+      const write = encodeRestore(body);
+      memory.hold(write.payload.length - workBytes);
+      return respond(await writeEncoded(write));
     },
   }),
   defineRoute({
