@@ -26,7 +26,7 @@ function fill(bytes: number, make: (at: number) => string) {
   return items;
 }
 
-export function loadsOf(bytes: number): Record<string, Load> {
+function loadsOf(bytes: number): Record<string, Load> {
   const json = (make) => `[${fill(bytes, (at) => JSON.stringify(make(at)))}]`;
   const csv = (header, make) => [header, ...fill(bytes, make)].join("\n");
   const bodies = {

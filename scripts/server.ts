@@ -30,6 +30,8 @@ export interface ServerOptions {
   /** Starts without what the Cache API has kept in `persistTo`. */
   emptyCache?: boolean;
   inspectorPort?: number;
+  /** What `workerOptions` gave, which spares bundling it again. */
+  worker?: Awaited<ReturnType<typeof workerOptions>>;
   /** Gets the Worker's log lines. Default: they are printed. */
   log?: (line: string) => void;
 }
@@ -110,7 +112,7 @@ export async function workerOptions(options: ServerOptions = {}) {
 export async function startServer(options: ServerOptions = {}): Promise<Server> {
   const { port = 0, persistTo, inspectorPort, log = console.log } = options;
   if (persistTo && options.emptyCache) rmSync(join(persistTo, "cache"), { recursive: true, force: true });
-  const main = await workerOptions(options);
+  const main = options.worker ?? (await workerOptions(options));
   const edges = edgesOf(main, conditionsOf(options)?.edges ?? 0);
   const workers = edges.length > 0 ? [frontOf(main, edges), main, ...edges] : [main];
   const miniflare = new Miniflare(

@@ -1,10 +1,11 @@
-// SIGKILL of the whole server, again and again, while all five models flush, compact and collect.
+// SIGKILL of the runtime, with its objects and its R2, again and again, while all five models flush, compact and collect.
 // KILLS sets how often, and SEED the moments.
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { type Server, startServer, workerOptions } from "../../scripts/server.ts";
 import { Client } from "../../src/client/index.ts";
 import { Random } from "../simulation/random.ts";
-import { entriesOf, killableServer, range, scanAll, until } from "../support/processes.ts";
+import { entriesOf, range, run, scanAll, scratchFolder, until } from "../support/processes.ts";
 
 const KILLS = Number(process.env.KILLS ?? 20);
 /** New stores then take over, so that reading all of them back stays quick. */
@@ -47,8 +48,31 @@ const MODELS = {
   },
 };
 
+const worker = await workerOptions({ vars: { MILLRACE_TOKEN: "dev" } });
+
+/** All that is stored is in workerd, so only that is killed, and what bundles and starts it is kept. */
+async function killableRuntime() {
+  const options = { worker, persistTo: scratchFolder(), log: () => {} };
+  let running: Server | undefined = await startServer(options);
+  onTestFinished(() => running?.stop());
+  const { url } = running;
+  return {
+    url,
+    async start() {
+      running = await startServer({ ...options, port: Number(new URL(url).port) });
+    },
+    async kill() {
+      const { stdout } = await run("pgrep", ["-P", String(process.pid), "workerd"]);
+      expect(stdout).toMatch(/^\d+\n$/);
+      process.kill(Number(stdout), "SIGKILL");
+      await running.stop();
+      running = undefined;
+    },
+  };
+}
+
 async function killRepeatedly(kills, random, totals) {
-  const server = await killableServer();
+  const server = await killableRuntime();
   const [patient, hasty] = [170_000, 0].map(
     (retryForMs) => new Client({ url: server.url, token: "dev", retryForMs }),
   );
@@ -99,7 +123,7 @@ async function killRepeatedly(kills, random, totals) {
         expect(stores.every(({ acknowledged }, at) => acknowledged.size >= least[at])).toBe(true),
       );
       await sleep(random.int(0, 250));
-      for (const { model } of random.chance(0.5) ? stores : []) {
+      for (const { model } of stores) {
         const response = await fetch(`${server.url}/v1/${model}/s/metrics`, {
           headers: { authorization: "Bearer dev" },
         });
