@@ -91,7 +91,7 @@ export class Bench {
       // The remote-write route says 503 for backpressure, because Prometheus drops a batch at a 429.
       const seconds = response.headers["retry-after"];
       if (seconds === undefined) throw new Error(`${method} ${path}: ${response.statusCode} ${text}`);
-      await sleep(JSON.parse(text).retryAfterMs ?? Number(seconds) * 1000);
+      await sleep(Number(/"retryAfterMs":(\d+)/.exec(text)?.[1] ?? Number(seconds) * 1000));
     }
     throw new Error(`${method} ${path}: backpressure did not end`);
   }

@@ -1,15 +1,19 @@
 // The largest input of each route and format, four at once and then all mixed.
-// ONLY=TEXT runs just the loads with that text in their name. PEAKS=1 says where each peak was met.
+// ONLY=PATTERN runs just the loads whose names match. PEAKS=1 says where each peak was met.
 import { randomBytes } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { compress } from "snappyjs";
-import { hexOf, SNAPPY, writeRequest } from "../test/models/timeseries/wire.ts";
+import { hexOf, readRequest, SNAPPY, writeRequest } from "../test/models/timeseries/wire.ts";
+import { logs, protobuf, traces } from "../test/otlp/support.ts";
 import { Bench, inParallel } from "./harness.ts";
 import { atMost, type Options, type Row } from "./load.ts";
 
 const MOST_MB = 100;
 const CSV = { "content-type": "text/csv" };
 const JSON_TYPE = { "content-type": "application/json" };
+const PROTOBUF = { "content-type": "application/x-protobuf" };
+/** The ids of 30,000 series, about as many as an answer may have. */
+const MOST_SERIES = "[12]?[0-9]{1,4}";
 const NOW = Date.now();
 
 type Load = (bench: Bench) => Promise<() => Promise<unknown>>;
@@ -55,6 +59,7 @@ function loadsOf(bytes: number): Record<string, Load> {
       return () => inParallel(clients, clients, () => ask(bench, path, flushed));
     };
   const ask = (route, query) => (bench, path) => bench.json("POST", `${path}/${route}`, query);
+  const get = (route) => (bench, path) => bench.text("GET", `${path}/${route}`);
   const delta = (bench, path, { manifestId }) => bench.text("GET", `${path}/deltas/${manifestId}`);
   const span = (at) => ({
     traceId: randomBytes(16).toString("hex"),
@@ -82,6 +87,17 @@ function loadsOf(bytes: number): Record<string, Load> {
     "kv, arrays of {}": post("kv/braces/writes", () =>
       json((at) => ({ key: `${at}`, value: Array(Math.floor(bytes / 25)).fill({}) })),
     ),
+    "kv, arrays of {} that expire": post("kv/expiring/writes", () =>
+      json((at) => ({ key: `${at}`, value: Array(Math.floor(bytes / 25)).fill({}), ttlSeconds: 3600 })),
+    ),
+    "kv, 32 puts of bytes": async (bench) => {
+      const value = randomBytes(Math.floor(bytes / 11));
+      return () => inParallel(32, 32, (at) => bench.text("PUT", `/v1/kv/bytes/keys/${at}`, value));
+    },
+    "log, restore": post("log/restored/restore", () => fill(bytes, () => `"${text(165)}"`).join("\n")),
+    "table, NDJSON that grows as it is encoded": post("table/nested/writes?format=ndjson", () =>
+      fill(bytes - 60_000, () => JSON.stringify({ town: "Ő", tags: Array(48).fill("") })).join("\n"),
+    ),
     "table, CSV": post(
       "table/csv/writes",
       () => csv("a,b,c", (at) => `${at},x${text(80)},x${text(76)}`),
@@ -102,6 +118,24 @@ function loadsOf(bytes: number): Record<string, Load> {
       () => `{"resourceSpans":[{"scopeSpans":[{"spans":${json(span)}}]}]}`,
       JSON_TYPE,
     ),
+    "OTLP spans, protobuf": post(
+      "table/protobuf/v1/traces",
+      () =>
+        protobuf(
+          traces(
+            Array.from({ length: Math.floor(bytes / 170) }, (_, at) => ({ ...span(at), name: text(110) })),
+          ),
+        ),
+      PROTOBUF,
+    ),
+    "OTLP logs, protobuf": post(
+      "table/logs/v1/logs",
+      () =>
+        protobuf(
+          logs(Array.from({ length: Math.floor(bytes / 170) }, () => ({ body: { stringValue: text(155) } }))),
+        ),
+      PROTOBUF,
+    ),
     "OTLP metrics": post(
       "timeseries/otlp/v1/metrics",
       () =>
@@ -110,6 +144,22 @@ function loadsOf(bytes: number): Record<string, Load> {
     ),
     "remote write": post("timeseries/remote/api/v1/write", () => compress(remoteWrite()), SNAPPY),
     "kv, 32 fetches of a flush": read("kv", "fetched", 32, delta),
+    "kv, 16 pages of a scan": read("kv", "scanned", 16, ask("reads/scan", { limit: 10_000 })),
+    "kv, 4 clones": read("kv", "cloned", 4, (bench, path) =>
+      bench.json("POST", `${path}/clone`, { to: `clone-${text(8)}` }),
+    ),
+    "log, 16 pages of entries": read("log", "paged", 16, get("entries?limit=10000")),
+    "log, 8 fetches of a live event": read("log", "live", 8, get("writes/1")),
+    "timeseries, 8 remote reads": read("timeseries", "remote-read", 8, (bench, path) => {
+      const query = readRequest([{ start: NOW, end: NOW + 10, matchers: [["id", 2, MOST_SERIES]] }]);
+      return bench.text("POST", `${path}/api/v1/read`, compress(query), SNAPPY);
+    }),
+    "timeseries, 8 reads of 30,000 series": read(
+      "timeseries",
+      "sampled",
+      8,
+      ask("reads/samples", { match: `{id=~"${MOST_SERIES}"}` }),
+    ),
     "table, 8 queries of all rows": read(
       "table",
       "t",
@@ -151,10 +201,13 @@ export async function memory({ quick }: Options): Promise<Row[]> {
       });
     });
   const figures = {};
-  const only = process.env.ONLY ?? "";
-  for (const [name, load] of quick ? [] : Object.entries(loads).sort())
-    if (name.includes(only)) figures[`${name}, MB`] = await peakOf([load]);
-  if ("all at once".includes(only)) figures["all at once, MB"] = await peakOf(Object.values(loads));
+  const only = new RegExp(process.env.ONLY ?? "");
+  const alone = quick ? [] : Object.entries(loads).sort();
+  for (const [name, ...chosen] of [...alone, ["all at once", ...Object.values(loads)]]) {
+    if (!only.test(name)) continue;
+    if (process.env.PEAKS) console.error(name);
+    figures[`${name}, MB`] = await peakOf(chosen);
+  }
   const target = [atMost("peak MB", Math.max(...Object.values<number>(figures)), MOST_MB)];
   return [{ work: "The largest requests, four at once unless it says otherwise", figures, target }];
 }
