@@ -75,7 +75,7 @@ export function createMillrace<M extends Model>({ models, stores = {} }: Millrac
         if (texts.length <= SMALL_RECORDS && texts.every(({ length }) => length <= SMALL_CHARACTERS))
           return gateway.write("records", encodeWrite(model, texts), options);
         return new Lease({ memory, runtime: runtimeOf(address, {}) }).during(async (lease) =>
-          gateway.write("records", await encodeWithin(model, texts, lease), options),
+          gateway.write("records", await encodeWithin(model, texts, lease), options, lease.bytes),
         );
       }),
     async fetch(request) {

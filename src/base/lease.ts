@@ -62,8 +62,7 @@ export class Lease implements Allowance {
         memory.wait(this.#share, bytes, runtime.now() + LEASE_MS);
         const dueAt = runtime.now() + pauseMs;
         await sleep(runtime, pauseMs);
-        // After a long task the holders' timers are late too, and they would be taken for cancelled.
-        if (runtime.now() >= dueAt + RENEW_MS) continue;
+        memory.rang(dueAt, runtime.now());
         if (this.#take(bytes, roomBytes)) return;
         const advice = pauseMs === LAST_PAUSE_MS ? memory.adviceFor(this.#share, runtime.now()) : "wait";
         if (advice === "leave") break;
@@ -106,7 +105,9 @@ export class Lease implements Allowance {
     const runtime = this.#runtime;
     this.#memory.set(this.#share, this.#released ? 0 : Math.max(0, bytes), runtime.now() + LEASE_MS);
     if (this.bytes < RENEWED_BYTES) return;
+    const dueAt = runtime.now() + RENEW_MS;
     this.#cancelRenewal ??= runtime.timer(RENEW_MS, () => {
+      this.#memory.rang(dueAt, runtime.now());
       this.#cancelRenewal = undefined;
       this.settle(this.bytes);
     });

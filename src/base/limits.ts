@@ -19,3 +19,9 @@ export const LIMITS = {
 } as const;
 
 export const DEFAULT_WAIT_MS = 30_000;
+
+/** What a byte of JSON can become when it is parsed. */
+export const PARSED_BYTES = 24;
+
+/** The room to parse one record in. A short one takes too little to count. */
+export const parsingBytes = (length: number): number => (length > 64 * KiB ? PARSED_BYTES * length : 0);

@@ -12,6 +12,9 @@ const CONTENDED_MS = 1000;
 /** Longer than a waiter sleeps between its tries. */
 const STANDSTILL_MS = 150;
 const MOVED_BYTES = MiB;
+const IDLE_MS = 2000;
+/** How late a timer may be, in an isolate that is never idle. */
+const LATEST_MS = 5000;
 
 /**
  * For each use: the part of the budget that all its shares may have, and how full the whole may be when one
@@ -79,6 +82,8 @@ export class Memory {
   /** Since when work has held about this much. */
   #still = { bytes: 0, since: 0 };
   #leavingUntil = 0;
+  #activeAt = Number.NEGATIVE_INFINITY;
+  #rungAt = Number.NEGATIVE_INFINITY;
 
   constructor(limitBytes: number = MEMORY_BYTES, cache?: { limitTo(bytes: number): void }) {
     this.limitBytes = limitBytes;
@@ -121,8 +126,8 @@ export class Memory {
 
   /** Whether `share` can grow by `bytes` now, while `roomBytes` of its use's part are free. */
   fits(share: Share, bytes: number, now: number, roomBytes = bytes): boolean {
-    // A holder that is late itself has been kept from running, and so have the others.
-    if (now >= this.#sweepAt && !(share.bytes > SMALL_BYTES && share.until <= now)) this.#sweep(now);
+    const lapsedAt = this.#lapsedAt(share, now);
+    if (lapsedAt >= this.#sweepAt) this.#sweep(lapsedAt);
     if (bytes <= 0 || this.#fits(share, bytes, roomBytes)) return true;
     this.#refusedAt = now;
     return false;
@@ -140,6 +145,12 @@ export class Memory {
     if (bytes > 0 !== counted) this.#count(share, bytes > 0);
     // Work counts what it keeps, and not the copies that it makes on the way.
     if (grown !== 0) this.#cache?.limitTo(this.freeBytes - this.#used.work / 2);
+  }
+
+  /** A timer that was due at `dueAt` has rung, and so have all that were due before it. */
+  rang(dueAt: number, now: number): void {
+    this.#activeAt = now;
+    this.#rungAt = Math.max(this.#rungAt, dueAt);
   }
 
   /** Keeps a place in the queue for `share`, which wants `bytes` more. */
@@ -181,6 +192,14 @@ export class Memory {
     if (share.bytes <= SMALL_BYTES || this.#holders.work < 2) return false;
     for (const other of this.#shares) if (other.use === "work" && other.bytes > share.bytes) return false;
     return true;
+  }
+
+  /** A share that was not renewed by this time never will be. In a busy isolate, timers ring late. */
+  #lapsedAt(asker: Share, now: number): number {
+    // A holder that is late itself shows that the pause was a long task.
+    const wasIdle = now >= this.#activeAt + IDLE_MS && !(asker.bytes > SMALL_BYTES && asker.until <= now);
+    this.#activeAt = now;
+    return wasIdle ? now : Math.max(this.#rungAt, now - LATEST_MS);
   }
 
   #count(share: Share, holds: boolean): void {

@@ -30,7 +30,7 @@ export {
 } from "../base/errors.ts";
 export { type FieldsOutput, parseFields } from "../base/fields.ts";
 export { endOfValue, type JsonText, memberText, skipSpace, TOO_DEEP } from "../base/json-text.ts";
-export { KiB, LIMITS, MiB } from "../base/limits.ts";
+export { KiB, LIMITS, MiB, parsingBytes } from "../base/limits.ts";
 export type { Allowance } from "../base/memory.ts";
 export { earliest } from "../base/runtime.ts";
 export * as schemas from "../base/schema.ts";

@@ -9,7 +9,7 @@ import {
 } from "../base/errors.ts";
 import { validate } from "../base/fields.ts";
 import { endOfValue, skipSpace, TOO_DEEP } from "../base/json-text.ts";
-import { LIMITS, MiB } from "../base/limits.ts";
+import { LIMITS, MiB, parsingBytes } from "../base/limits.ts";
 import type { Allowance } from "../base/memory.ts";
 import type { Codec, Encoder, Model } from "../contract/model.ts";
 import type { EncodedWrite } from "../contract/route.ts";
@@ -154,17 +154,21 @@ export function encodeWrite(model: Model, texts: readonly string[]): EncodedWrit
   return encoder.finish();
 }
 
-/** As `encodeWrite`, once `memory` has room for the work. It leaves the payload counted there. */
+/** As `encodeWrite`, once `memory` has room for the work. It leaves the payload and the texts counted there. */
 export async function encodeWithin(
   model: Model,
   texts: readonly string[],
   memory: Allowance,
 ): Promise<EncodedWrite> {
-  let bytes = 0;
-  for (const text of texts) bytes += 2 * text.length + (model.codec.encoder ? 0 : weigh(text));
-  bytes = Math.min(bytes, ALONE_BYTES);
+  let [bytes, textBytes, longest] = [0, 0, 0];
+  for (const text of texts) {
+    textBytes += text.length;
+    longest = Math.max(longest, text.length);
+    bytes += 3 * text.length + (model.codec.encoder ? 0 : weigh(text));
+  }
+  bytes = Math.min(bytes + parsingBytes(longest), ALONE_BYTES);
   await memory.reserve(bytes);
   const write = encodeWrite(model, texts);
-  memory.hold(write.payload.length - bytes);
+  memory.hold(Math.min(write.payload.length + textBytes, ALONE_BYTES) - bytes);
   return write;
 }

@@ -2,7 +2,7 @@ import { concat } from "../base/bytes.ts";
 import { MillraceError, messageOf } from "../base/errors.ts";
 import { endOfValue, memberText, skipSpace, TOO_DEEP } from "../base/json-text.ts";
 import { Lease } from "../base/lease.ts";
-import { KiB, LIMITS, MiB } from "../base/limits.ts";
+import { KiB, LIMITS, MiB, PARSED_BYTES } from "../base/limits.ts";
 import { bodyTooLarge, inflated, isGzip } from "../input/gzip.ts";
 import { TextReader } from "../input/text.ts";
 import { memory, runtimeOf } from "../objects/isolate.ts";
@@ -10,8 +10,6 @@ import { piecesOf } from "./upload.ts";
 
 const SMALL_BYTES = 64 * KiB;
 const MOST_EXPECTED_BYTES = 30 * MiB;
-/** What a byte of JSON can become when it is parsed. */
-export const PARSED_BYTES = 24;
 
 const isolate = { memory, runtime: runtimeOf({}, {}) };
 

@@ -3,9 +3,9 @@
 import { SUBPROTOCOL } from "../base/api.ts";
 import { MillraceError } from "../base/errors.ts";
 import { parseFields } from "../base/fields.ts";
-import { LIMITS } from "../base/limits.ts";
 import { flag, oneOf, wholeNumber } from "../base/schema.ts";
 import type { Model } from "../contract/model.ts";
+import { jsonResponse } from "../contract/route.ts";
 import { settingsFields } from "../contract/settings.ts";
 import * as answers from "./answers.ts";
 import { subprotocols } from "./auth.ts";
@@ -13,6 +13,7 @@ import { download } from "./download.ts";
 import { type Endpoint, endpoint, progressResponse } from "./endpoint.ts";
 import { METRICS_TYPE, storeMetrics } from "./metrics.ts";
 import { WAIT_FIELDS } from "./query.ts";
+import { ReadAnswer } from "./read-answer.ts";
 
 const FLUSH_FIELDS = { epoch: wholeNumber(0).optional() };
 const NUMBER = { n: wholeNumber(1) };
@@ -107,11 +108,9 @@ export function storeEndpoints(model: Model): Endpoint[] {
       scope: "read",
       summary: "The live event of the write with epoch n, while the store keeps it",
       async handle({ gateway, params }) {
-        const epoch = numberIn(params);
-        async function* pieces(): AsyncGenerator<string> {
-          yield await gateway.coordinator.call("written", epoch);
-        }
-        return download({ memoryBytes: 2 * LIMITS.bodyBytes, pieces: pieces() }, "application/json");
+        const answer = new ReadAnswer();
+        const event = await gateway.coordinator.call("written", numberIn(params));
+        return answer.send(jsonResponse(answer.add(event)));
       },
     }),
     endpoint({

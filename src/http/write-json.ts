@@ -1,18 +1,14 @@
 // A write whose body is JSON or NDJSON.
 import { concat, NO_BYTES } from "../base/bytes.ts";
-import { KiB, LIMITS } from "../base/limits.ts";
+import { LIMITS, parsingBytes } from "../base/limits.ts";
 import type { Model } from "../contract/model.ts";
 import type { EncodedWrite } from "../contract/route.ts";
 import { WriteEncoder } from "../edge/encode.ts";
 import { Decoder, type InputOptions } from "../input/decoder.ts";
 import { JsonSplitter } from "../input/json-splitter.ts";
 import { located } from "../input/source.ts";
-import { PARSED_BYTES } from "./body.ts";
 import type { Meter } from "./write-meter.ts";
 import { RowsEncoder } from "./write-rows.ts";
-
-/** Parsing a shorter record takes too little to count. */
-const LONG_RECORD = 64 * KiB;
 
 /** A small body is an array of one piece, and is not counted. */
 type Pieces = [Uint8Array] | AsyncIterable<Uint8Array>;
@@ -81,8 +77,6 @@ async function encodeTexts(
   let bytes = 0;
   let fault: unknown;
   const push = (piece: Uint8Array, last: boolean): Promise<void> => {
-    const { pendingLength } = splitter;
-    const parsingBytes = pendingLength > LONG_RECORD ? PARSED_BYTES * pendingLength : 0;
     const decode = (): void => {
       try {
         decoder.push(piece, last);
@@ -92,7 +86,7 @@ async function encodeTexts(
     };
     bytes += piece.length;
     const held = (): number => Math.max(0, gatheredBytes - bytes) + Math.max(bytes, encoder.sizeBytes);
-    return meter.step(piece.length + parsingBytes, decode, held);
+    return meter.step(piece.length + parsingBytes(splitter.pendingLength), decode, held);
   };
   // After a fault it reads on, since a body that is too large or damaged is the likelier cause.
   for await (const piece of body) if (fault === undefined) await push(piece, false);

@@ -222,6 +222,14 @@ test("a task that keeps the isolate busy for seconds makes no lease lapse", asyn
   expect(seen).toEqual(["waiting"]);
 });
 
+test("requests that keep timers from ringing make no lease lapse, unless they do so for long", () => {
+  let now = 0;
+  const context = { memory: new Memory(100 * MiB), runtime: { now: () => now, timer: () => {} } };
+  new Lease(context).hold(50 * MiB);
+  for (; now < 7000; now += 100) expect(() => new Lease(context).hold(30 * MiB)).toThrow(/memory/);
+  new Lease(context).hold(30 * MiB);
+});
+
 test("what could never fit is refused as too much, not as busy", async () => {
   await expect(
     isolate()

@@ -64,6 +64,12 @@ test("the largest write of a route that holds much memory meanwhile does not wai
   expect((await post("/v1/log/restored/restore", records(8_300_000))).status).toBe(200);
 });
 
+test("the live event of the largest write can be fetched", async () => {
+  await post("/v1/log/live/writes", records(8_300_000));
+  const response = await fetch(`${server.url}/v1/log/live/writes/1`, { headers });
+  expect((await response.json()).records).toHaveLength(8300);
+});
+
 test("a large answer that the runtime is to compress arrives compressed", async () => {
   await post("/v1/log/zipped/writes", records(500_000));
   const response = await fetch(`${server.url}/v1/log/zipped/zipped`, { headers });

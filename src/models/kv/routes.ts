@@ -8,6 +8,7 @@ import {
   LIMITS,
   MillraceError,
   messageOf,
+  parsingBytes,
   type Route,
   type RouteContext,
   recordTooLarge,
@@ -147,9 +148,14 @@ export const routes: Route[] = [
         .describe("Unix milliseconds"),
     },
     body: "*/*",
-    async handle({ request, params, query, bytes, write, respond }) {
+    async handle({ request, params, query, bytes, memory, write, respond }) {
       const head = JSON.stringify({ key: params.key, ...query, ...conditionOf(request) });
-      const content = contentOf(await bytes(), request.headers.get("content-type") || DEFAULT_CONTENT_TYPE);
+      const body = await bytes();
+      // Its text stays until the write ends, and its parsed form only while it is checked.
+      const length = Math.min(body.length, LIMITS.recordBytes);
+      await memory.reserve(2 * length + parsingBytes(length));
+      const content = contentOf(body, request.headers.get("content-type") || DEFAULT_CONTENT_TYPE);
+      memory.hold(-parsingBytes(length));
       const receipt = await write([`${head.slice(0, -1)},${content}}`]);
       const response = respond(receipt);
       response.headers.set("etag", `"${receipt.version ?? receipt.epoch}"`);
