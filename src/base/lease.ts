@@ -64,15 +64,15 @@ export class Lease implements Allowance {
         await sleep(runtime, pauseMs);
         memory.rang(dueAt, runtime.now());
         if (this.#take(bytes, roomBytes)) return;
-        const advice = pauseMs === LAST_PAUSE_MS ? memory.adviceFor(this.#share, runtime.now()) : "wait";
+        const advice = pauseMs === LAST_PAUSE_MS ? memory.line.adviceFor(this.#share, runtime.now()) : "wait";
         if (advice === "leave") break;
         if (advice === "wait" || roomBytes <= bytes || !this.#take(bytes)) continue;
         this.expectedBytes = 0;
-        return memory.moved(runtime.now());
+        return memory.line.moved(runtime.now());
       }
       throw refusal();
     } finally {
-      memory.stopWaiting(this.#share);
+      memory.line.leave(this.#share);
     }
   }
 

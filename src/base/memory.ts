@@ -2,16 +2,14 @@
 //
 // A request can be cancelled and an object reset at any `await`, and then nothing is given back. So a share
 // of the budget lapses unless its holder renews it.
-import { KiB, MiB } from "./limits.ts";
+import { MiB } from "./limits.ts";
+import { SMALL_BYTES, type Waiter, WaitingLine } from "./waiting-line.ts";
+
+export { SMALL_BYTES };
 
 /** Of the 100 MB that an isolate may reach, the rest is for code and for what is too small to count. */
 export const MEMORY_BYTES = 68 * MiB;
-/** A share this small goes ahead of those that wait, and may use what is kept back from larger ones. */
-export const SMALL_BYTES = 256 * KiB;
 const CONTENDED_MS = 1000;
-/** Longer than a waiter sleeps between its tries. */
-const STANDSTILL_MS = 150;
-const MOVED_BYTES = MiB;
 const IDLE_MS = 2000;
 /** How late a timer may be, in an isolate that is never idle. */
 const LATEST_MS = 5000;
@@ -43,19 +41,11 @@ export interface Allowance {
   reserve(bytes: number): Promise<void>;
 }
 
-export interface Share {
+export interface Share extends Waiter {
   readonly use: Use;
   readonly name?: string;
-  bytes: number;
   /** When it lapses. */
   until: number;
-  /** It has had its turn as a large lease, and need not queue again. */
-  isAdmitted?: boolean;
-}
-
-/** Among those that wait, the one that is furthest on goes first. Those that have not begun keep their order. */
-function rankOf({ use, bytes, isAdmitted }: Share): number {
-  return use === "arrival" ? MEMORY_BYTES + bytes : isAdmitted || bytes > SMALL_BYTES ? bytes : 0;
 }
 
 export class Memory {
@@ -75,13 +65,15 @@ export class Memory {
   };
   readonly #holders: Record<Use, number> = { ...this.#used };
   #usedBytes = 0;
-  /** Those that wait for room, in the order of their coming. */
-  readonly #waiting = new Map<Share, { bytes: number; until: number }>();
+  readonly line = new WaitingLine<Share>({
+    busyBytes: () => this.#used.work + this.#used.arrival,
+    competes: ({ use }, bytes) => use === "work" || this.#hasOwnRoom(use, bytes),
+    wouldFit: ({ use }, bytes) =>
+      (use !== "work" || this.#hasOwnRoom(use, bytes)) &&
+      this.#used.work + this.#used.arrival + this.lastingBytes + bytes <= this.limitBytes * USES[use].whole,
+  });
   #sweepAt = Number.POSITIVE_INFINITY;
   #refusedAt = Number.NEGATIVE_INFINITY;
-  /** Since when work has held about this much. */
-  #still = { bytes: 0, since: 0 };
-  #leavingUntil = 0;
   #activeAt = Number.NEGATIVE_INFINITY;
   #rungAt = Number.NEGATIVE_INFINITY;
 
@@ -155,36 +147,8 @@ export class Memory {
 
   /** Keeps a place in the queue for `share`, which wants `bytes` more. */
   wait(share: Share, bytes: number, until: number): void {
-    this.#waiting.set(share, { bytes, until });
+    this.line.join(share, bytes, until);
     this.#sweepAt = Math.min(this.#sweepAt, until);
-  }
-
-  stopWaiting(share: Share): void {
-    this.#waiting.delete(share);
-  }
-
-  /**
-   * What `share`, which waits, must do. Those who wait can keep each other waiting, also through work that only
-   * seems to run, such as the sender of an arrival, and a slow client can take minutes. So once work has hardly
-   * moved for a while, the first in line does with what it needs now, and the last leave, as many as that takes.
-   */
-  adviceFor(share: Share, now: number): "wait" | "ask less" | "leave" {
-    const { work, arrival } = this.#used;
-    // What those who leave give back is no sign that the others need not.
-    if (now >= this.#leavingUntil && Math.abs(work + arrival - this.#still.bytes) >= MOVED_BYTES)
-      this.#still = { bytes: work + arrival, since: now };
-    if (share.bytes === 0 || now < this.#still.since + STANDSTILL_MS) return "wait";
-    const [first = share, ...others] = [...this.#waiting.keys()].sort((a, b) => rankOf(b) - rankOf(a));
-    if (first === share) return "ask less";
-    const isEnough = this.#wouldFit(first, others.slice(others.indexOf(share) + 1));
-    if (isEnough || (share.bytes <= SMALL_BYTES && !this.#wouldFit(first, others))) return "wait";
-    this.#leavingUntil = now + STANDSTILL_MS;
-    return "leave";
-  }
-
-  /** The first in line goes on, which ends a standstill. */
-  moved(now: number): void {
-    this.#still.since = now;
   }
 
   /** Whether other work holds memory, and none of it more than `share`. */
@@ -217,25 +181,7 @@ export class Memory {
       return this.#usedBytes + bytes <= this.limitBytes * USES.buffer.whole;
     if (!this.#hasOwnRoom(use, roomBytes) || this.#usedBytes + bytes > this.limitBytes * USES[use].whole)
       return false;
-    // Work that has begun goes on, since ending is how it frees memory. New work takes its turn.
-    if (use !== "work" || rankOf(share) > 0) return true;
-    let isBehind = false;
-    for (const [other, wanted] of this.#waiting) {
-      isBehind ||= other === share;
-      if (isBehind && rankOf(other) === 0) continue;
-      if (other.use === use || rankOf(other) > 0 || this.#hasOwnRoom(other.use, wanted.bytes)) return false;
-    }
-    return true;
-  }
-
-  /** Whether a waiter would get its wish without `leaving`, and without the uses that end by themselves. */
-  #wouldFit(waiter: Share, leaving: readonly Share[]): boolean {
-    const { work, arrival } = this.#used;
-    const { own, whole } = USES[waiter.use];
-    const wantedBytes = this.#waiting.get(waiter)?.bytes ?? 0;
-    const moreBytes = leaving.reduce((sum, { bytes }) => sum - bytes, wantedBytes);
-    if (waiter.use === "work" && work + moreBytes > this.limitBytes * own) return false;
-    return work + arrival + this.lastingBytes + moreBytes <= this.limitBytes * whole;
+    return use !== "work" || this.line.isTurnOf(share);
   }
 
   #hasOwnRoom(use: Use, bytes: number): boolean {
@@ -243,11 +189,7 @@ export class Memory {
   }
 
   #sweep(now: number): void {
-    this.#sweepAt = Number.POSITIVE_INFINITY;
-    for (const [share, { bytes, until }] of this.#waiting) {
-      if (until > now) this.wait(share, bytes, until);
-      else this.stopWaiting(share);
-    }
+    this.#sweepAt = this.line.sweep(now);
     for (const share of this.#shares) {
       const { bytes, until } = share;
       this.set(share, until > now ? bytes : 0, until);
