@@ -54,6 +54,8 @@ function loadsOf(bytes: number): Record<string, Load> {
     (model, store, clients, ask): Load =>
     async (bench) => {
       const path = `/v1/${model}/${store}`;
+      // The mixed load can outlast the usual grace period.
+      await bench.json("PUT", path, { collectGraceSeconds: 86_400 });
       await bench.text("POST", `${path}/writes`, bodies[model]());
       const flushed = await bench.json("POST", `${path}/flush`);
       return () => inParallel(clients, clients, () => ask(bench, path, flushed));

@@ -83,14 +83,18 @@ export class Feed {
     const { local, model } = this.#context;
     const writer = this.#writer;
     await writer.watermarks.reach("durable", epoch);
-    writer.checkOpen();
-    const row = rowBefore(this.#state.value, writer.manifest, epoch - 1);
-    const [span] = row === undefined ? [] : spansAfter(local.wal, row, epoch - 1, 0);
-    if (span === undefined) throw notRetained(epoch);
+    const read = (): Span => {
+      writer.checkOpen();
+      const row = rowBefore(this.#state.value, writer.manifest, epoch - 1);
+      const [span] = row === undefined ? [] : spansAfter(local.wal, row, epoch - 1, 0);
+      if (span === undefined) throw notRetained(epoch);
+      return span;
+    };
+    // It is read again after the wait, so that it holds nothing meanwhile.
+    const bytes = Math.min(40 * MiB, (1 + SHOWN_BYTES) * read().bytes);
     return new Lease(this.#context).during(async (lease) => {
-      lease.hold(span.bytes);
-      await lease.reserve(Math.min(32 * MiB, SHOWN_BYTES * span.bytes));
-      return writeEvent(model, span, writer.manifest.id);
+      await lease.reserve(bytes);
+      return writeEvent(model, read(), writer.manifest.id);
     });
   }
 
