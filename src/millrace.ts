@@ -1,7 +1,6 @@
 import { type DurableObject, WorkerEntrypoint } from "cloudflare:workers";
 import type { Hono } from "hono";
 import { BINDING_ORIGIN } from "./base/api.ts";
-import { Lease } from "./base/lease.ts";
 import { Client } from "./client/client.ts";
 import type { MillraceService } from "./client/connection.ts";
 import { checkDeclared, type Declared } from "./contract/declared.ts";
@@ -11,7 +10,7 @@ import { Gateway } from "./edge/gateway.ts";
 import { type AppOptions, createApp } from "./http/app.ts";
 import { CompactorObject } from "./objects/compactor.ts";
 import { CoordinatorObject } from "./objects/coordinator.ts";
-import { type MillraceEnv, memory, modelNamed, runtimeOf } from "./objects/isolate.ts";
+import { type MillraceEnv, modelNamed, newLease } from "./objects/isolate.ts";
 import { outcomeOf } from "./objects/rpc.ts";
 
 /** A write this small is not worth counting in the memory budget. */
@@ -74,7 +73,7 @@ export function createMillrace<M extends Model>({ models, stores = {} }: Millrac
         const gateway = new Gateway(env, model, address.store, context);
         if (texts.length <= SMALL_RECORDS && texts.every(({ length }) => length <= SMALL_CHARACTERS))
           return gateway.write("records", encodeWrite(model, texts), options);
-        return new Lease({ memory, runtime: runtimeOf(address, {}) }).during(async (lease) =>
+        return newLease().during(async (lease) =>
           gateway.write("records", await encodeWithin(model, texts, lease), options, lease.bytes),
         );
       }),

@@ -13,6 +13,15 @@ export function bufferOf(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+/** It takes the URL-safe alphabet too. */
+export function fromBase64(text: string): Buffer {
+  return Buffer.from(text, "base64");
+}
+
+export function utf8Length(text: string): number {
+  return Buffer.byteLength(text);
+}
+
 export function uint32(value: number): Uint8Array {
   return Uint8Array.of(value, value >>> 8, value >>> 16, value >>> 24);
 }

@@ -3,6 +3,7 @@ export type { Json, JsonObject } from "../base/api.ts";
 export {
   bufferOf,
   concat,
+  fromBase64,
   fromUtf8,
   hash32,
   NO_BYTES,
@@ -10,6 +11,7 @@ export {
   uint32,
   unseal,
   utf8,
+  utf8Length,
   viewOf,
 } from "../base/bytes.ts";
 export * as decimals from "../base/decimal.ts";
@@ -38,6 +40,7 @@ export { flag, wholeNumber } from "../base/schema.ts";
 export { firstIndex } from "../base/search.ts";
 export { Serial } from "../base/serial.ts";
 export { type JsonBytes, UNSURE } from "../input/json-bytes.ts";
+export { validValueAt } from "../input/valid-json.ts";
 export { flushMemtable, type MergePolicy, rewriteFile, sizeTiered } from "../lsm/compaction.ts";
 export {
   DELETE,

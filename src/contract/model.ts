@@ -8,6 +8,7 @@ import type { Allowance } from "../base/memory.ts";
 import type { JsonBytes } from "../input/json-bytes.ts";
 import type { SheetEncoding } from "../input/sheet.ts";
 import type { SheetReader } from "../input/sheet-reader.ts";
+import type { validValueAt } from "../input/valid-json.ts";
 import type { Edit, Uploader } from "../manifest/attempt.ts";
 import type { Compaction } from "../manifest/compaction.ts";
 import type { FileRef } from "../manifest/format.ts";
@@ -22,10 +23,10 @@ export interface Encoder<Record = unknown> {
   /** The memory that it holds. Default: as many bytes as the texts have. */
   readonly sizeBytes?: number;
   /**
-   * Takes a record as valid JSON text, which spares parsing it. `add` gives false, having done nothing, unless it
+   * Takes a record as a text that `prove` has found to be valid JSON, which spares parsing it. `add` gives false, having done nothing, unless it
    * is sure that `schema` accepts the record. It is used only while `schema` is the model's `record`.
    */
-  readonly unparsed?: { schema: StandardSchemaV1; add(text: string): boolean };
+  readonly unparsed?: { schema: StandardSchemaV1; prove: typeof validValueAt; add(text: string): boolean };
   /**
    * In place of `add` and `finish`: the same payload straight from the bytes of a whole body, or undefined unless it
    * is sure that `schema` accepts every record. It too is used only while `schema` is the model's `record`.

@@ -1,4 +1,5 @@
-import { Buffer, isUtf8 } from "node:buffer";
+import { isUtf8 } from "node:buffer";
+import { utf8Length } from "../base/bytes.ts";
 import {
   invalidRecord,
   MillraceError,
@@ -15,7 +16,6 @@ import type { Codec, Encoder, Model } from "../contract/model.ts";
 import type { EncodedWrite } from "../contract/route.ts";
 import { JsonBytes } from "../input/json-bytes.ts";
 import { MAX_RECORD_BYTES } from "../input/json-splitter.ts";
-import { validValueAt } from "../input/valid-json.ts";
 
 export function noRecord(): MillraceError {
   return new MillraceError("invalid_request", "the write holds no record");
@@ -69,7 +69,7 @@ class Gatherer implements Encoder {
 export class WriteEncoder {
   readonly #model: Model;
   readonly #encoder: Encoder;
-  readonly #unparsed: Encoder["unparsed"];
+  readonly unparsed: Encoder["unparsed"];
   readonly #undecoded: Encoder["undecoded"];
   #count = 0;
   #characters = 0;
@@ -80,7 +80,7 @@ export class WriteEncoder {
     this.#encoder = model.codec.encoder?.() ?? new Gatherer(model.codec);
     const { unparsed, undecoded } = this.#encoder;
     this.#undecoded = undecoded?.schema === model.record ? undecoded : undefined;
-    this.#unparsed = unparsed?.schema === model.record ? unparsed : undefined;
+    this.unparsed = unparsed?.schema === model.record ? unparsed : undefined;
   }
 
   get sizeBytes(): number {
@@ -106,7 +106,7 @@ export class WriteEncoder {
   /** For a text that is known to be valid JSON, and not to nest too deep. */
   addValid(text: string): void {
     const fits = this.#count < LIMITS.recordsPerWrite && text.length * 3 <= LIMITS.recordBytes;
-    if (!fits || !this.#unparsed?.add(text)) this.add(text, true);
+    if (!fits || !this.unparsed?.add(text)) this.add(text, true);
     else this.#added(text);
   }
 
@@ -115,7 +115,7 @@ export class WriteEncoder {
     const index = this.#count;
     if (index === LIMITS.recordsPerWrite) throw tooManyRecords();
     // A UTF-16 unit is at most three bytes.
-    const bytes = text.length * 3 > LIMITS.recordBytes ? Buffer.byteLength(text) : 0;
+    const bytes = text.length * 3 > LIMITS.recordBytes ? utf8Length(text) : 0;
     const isOver = bytes > LIMITS.recordBytes;
     if (isOver && (bytes > MAX_RECORD_BYTES || !this.#model.codec.isWithinLimit)) throw recordTooLarge(index);
     if (!measured && endOfValue(text, skipSpace(text, 0)) === TOO_DEEP) throw recordTooDeep(index);
@@ -147,7 +147,7 @@ export function encodeWrite(model: Model, texts: readonly string[]): EncodedWrit
   if (texts.length > LIMITS.recordsPerWrite) throw tooManyRecords();
   const encoder = new WriteEncoder(model);
   for (const text of texts) {
-    if (texts.length >= PROVING_RECORDS && validValueAt(text, 0)?.length === text.length)
+    if (texts.length >= PROVING_RECORDS && encoder.unparsed?.prove(text, 0)?.length === text.length)
       encoder.addValid(text);
     else encoder.add(text, false);
   }

@@ -1,5 +1,5 @@
-import { Buffer } from "node:buffer";
 import { SCOPES, type Scope } from "../base/api.ts";
+import { fromBase64 } from "../base/bytes.ts";
 import { MillraceError } from "../base/errors.ts";
 import { type Grant, readToken, tokenId } from "../base/token.ts";
 import type { MillraceEnv } from "../objects/isolate.ts";
@@ -18,7 +18,7 @@ export function subprotocols(request: Request): string[] {
 /** For programs that know only Basic authentication. The user's name does not matter. */
 function passwordOf(header: string): string | undefined {
   const encoded = /^Basic +(\S+)$/i.exec(header)?.[1] ?? "";
-  return /:(.+)/s.exec(Buffer.from(encoded, "base64").toString())?.[1];
+  return /:(.+)/s.exec(fromBase64(encoded).toString())?.[1];
 }
 
 function tokenOf(request: Request): string | undefined {

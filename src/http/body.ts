@@ -1,22 +1,20 @@
 import { concat } from "../base/bytes.ts";
 import { MillraceError, messageOf } from "../base/errors.ts";
 import { endOfValue, memberText, skipSpace, TOO_DEEP } from "../base/json-text.ts";
-import { Lease } from "../base/lease.ts";
+import type { Lease } from "../base/lease.ts";
 import { KiB, LIMITS, MiB, PARSED_BYTES } from "../base/limits.ts";
 import { bodyTooLarge, inflated, isGzip } from "../input/gzip.ts";
 import { TextReader } from "../input/text.ts";
-import { memory, runtimeOf } from "../objects/isolate.ts";
+import { newLease } from "../objects/isolate.ts";
 import { piecesOf } from "./upload.ts";
 
 const SMALL_BYTES = 64 * KiB;
 const MOST_EXPECTED_BYTES = 30 * MiB;
 
-const isolate = { memory, runtime: runtimeOf({}, {}) };
-
 /** A request's body, read within the limits. Only the bytes that have come are counted as memory. */
 export class Body {
   /** For the body, and for all that is made of it. */
-  readonly memory: Lease = new Lease(isolate);
+  readonly memory: Lease = newLease();
   readonly #request: Request;
   #expectedLength = 0;
 

@@ -1,8 +1,8 @@
 // Sends a large answer at the client's pace, a piece at a time.
 import { NO_BYTES, utf8 } from "../base/bytes.ts";
-import { Lease } from "../base/lease.ts";
+import type { Lease } from "../base/lease.ts";
 import { KiB } from "../base/limits.ts";
-import { memory, runtimeOf } from "../objects/isolate.ts";
+import { newLease } from "../objects/isolate.ts";
 import { Pace } from "./pace.ts";
 
 const SENT_BYTES = 64 * KiB;
@@ -15,7 +15,7 @@ export interface Download {
 
 /** An error in the first two pieces is an ordinary refusal. A later one breaks the answer off, so a part never looks whole. */
 export async function download({ memoryBytes, pieces }: Download, type: string): Promise<Response> {
-  const lease = new Lease({ memory, runtime: runtimeOf({}, {}) });
+  const lease = newLease();
   const next = async (): Promise<Uint8Array | undefined> => {
     const { value } = await pieces.next();
     return typeof value === "string" ? utf8(value) : value;

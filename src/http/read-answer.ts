@@ -1,7 +1,6 @@
 // What a request has read stays in the isolate's budget until its client has taken the answer.
-import { Lease } from "../base/lease.ts";
 import { SMALL_BYTES } from "../base/memory.ts";
-import { memory, runtimeOf } from "../objects/isolate.ts";
+import { memory, newLease } from "../objects/isolate.ts";
 import { paced } from "./download.ts";
 
 const VALUE_BYTES = 16;
@@ -35,7 +34,7 @@ export class ReadAnswer {
     const { status, headers } = response;
     // Only the response knows whether the runtime is to apply these, or its body has them already.
     if (["gzip", "br"].includes(headers.get("content-encoding") ?? "")) return response;
-    const lease = new Lease({ memory, runtime: runtimeOf({}, {}) }, "answer");
+    const lease = newLease("answer");
     if (hasWritten) lease.settle(this.#bytes);
     else lease.hold(this.#bytes);
     const reader = response.body.getReader();

@@ -54,17 +54,21 @@ async function encodeTexts(
 ): Promise<EncodedWrite> {
   // A fault of the whole body, such as too many records, goes before that of a record in it.
   let refusal: unknown;
-  const splitter = new JsonSplitter(format !== "json", LIMITS.recordsPerWrite, (text, line, isValid) => {
+  const add = (text: string, line: number, isValid: boolean): void => {
     if (refusal !== undefined) return;
     try {
-      if (encoder instanceof RowsEncoder) return encoder.add(encoder.convert(text), line);
-      lines.push(line);
-      if (isValid) encoder.addValid(text);
-      else encoder.add(text, true);
+      if (encoder instanceof RowsEncoder) encoder.add(encoder.convert(text), line);
+      else {
+        lines.push(line);
+        if (isValid) encoder.addValid(text);
+        else encoder.add(text, true);
+      }
     } catch (error) {
       refusal = located(error, line);
     }
-  });
+  };
+  const prove = encoder instanceof RowsEncoder ? undefined : encoder.unparsed?.prove;
+  const splitter = new JsonSplitter(format !== "json", LIMITS.recordsPerWrite, add, prove);
   const decoder = new Decoder(splitter, charset);
   if (Array.isArray(body)) {
     decoder.push(body[0], true);

@@ -1,15 +1,12 @@
 // A write whose body is the rows of a spreadsheet.
-import { hasCode, MillraceError, tooManyRecords } from "../base/errors.ts";
-import { LIMITS, MiB } from "../base/limits.ts";
+import { hasCode, MillraceError } from "../base/errors.ts";
+import { MiB } from "../base/limits.ts";
 import type { Model, Rows } from "../contract/model.ts";
 import type { EncodedWrite } from "../contract/route.ts";
 import { noRecord, WriteEncoder } from "../edge/encode.ts";
 import type { Gateway } from "../edge/gateway.ts";
-import type { Row } from "../input/csv-reader.ts";
 import type { InputOptions } from "../input/options.ts";
-import type { Sheet, SheetEncoder } from "../input/sheet.ts";
 import type { SheetReader } from "../input/sheet-reader.ts";
-import { located } from "../input/source.ts";
 import type { Encoding, Meter } from "./write-meter.ts";
 
 /** A row repeats the columns' names, so a small file can make much JSON. */
@@ -84,45 +81,6 @@ export class RowsEncoder implements Encoding {
   }
 }
 
-/** Encodes the cells themselves, for a model whose columns have types. */
-function typedEncoding(encoder: SheetEncoder, lines: number[]): Encoding {
-  return {
-    get sizeBytes() {
-      return encoder.sizeBytes;
-    },
-    get finishBytes() {
-      return encoder.sizeBytes;
-    },
-    finish() {
-      if (lines.length === 0) throw noRecord();
-      return { payload: encoder.finish(), count: lines.length };
-    },
-  };
-}
-
-async function sinkFor(
-  gateway: Gateway,
-  sheet: Sheet,
-  lines: number[],
-): Promise<[Encoding, (row: Row) => void]> {
-  const read = (name: string): Promise<unknown> =>
-    gateway.read(name, {}, {}).catch((error: unknown) => {
-      if (!hasCode(error, "not_found")) throw error;
-    });
-  const typed = await gateway.model.codec.sheetEncoder?.(sheet, read);
-  if (typed === undefined) {
-    const rows = new RowsEncoder(gateway.model, sheet.options, lines);
-    sheet.settle();
-    return [rows, (row) => rows.add(sheet.toRecords(row, rows.convert, rows.tryOut), row.line)];
-  }
-  const add = (row: Row): void => {
-    if (lines.push(row.line) > LIMITS.recordsPerWrite) throw tooManyRecords();
-    typed.add(row);
-  };
-  return [typedEncoding(typed, lines), add];
-}
-
-/** It keeps the body's bytes to read them twice: first to learn what the columns hold, and then to encode the rows. */
 export async function encodeSheet(
   gateway: Gateway,
   body: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
@@ -130,27 +88,21 @@ export async function encodeSheet(
   meter: Meter,
   lines: number[],
 ): Promise<EncodedWrite> {
-  let { pieces, bytes } = await meter.gather(body);
-  const sheetReader = sheetReaderOf(gateway.model);
-  const { sheet, rows = 0 } = sheetReader.survey(pieces, options) ?? {};
-  if (!sheet) throw noRecord();
-  if (!gateway.model.codec.sheetEncoder)
-    checkCharacters(rows * sheet.columns.reduce((sum, { name }) => sum + name.length, 0));
-  const [encoding, add] = await sinkFor(gateway, sheet, lines);
-  const decoder = sheetReader.decoder(options, (row) => {
-    try {
-      add(row);
-    } catch (error) {
-      throw located(error, row.line);
-    }
+  const { model } = gateway;
+  const { pieces } = await meter.gather(body);
+  const read = (name: string): Promise<unknown> =>
+    gateway.read(name, {}, {}).catch((error: unknown) => {
+      if (!hasCode(error, "not_found")) throw error;
+    });
+  const encoding = await sheetReaderOf(model).encode(pieces, options, lines, {
+    meter,
+    async typed(sheet, rows) {
+      if (model.codec.sheetEncoder) return model.codec.sheetEncoder(sheet, read);
+      checkCharacters(rows * sheet.columns.reduce((sum, { name }) => sum + name.length, 0));
+      return undefined;
+    },
+    untyped: (given) => new RowsEncoder(model, given, lines),
   });
-  // The decoder keeps the start of the text, or an unfinished row.
-  const keptBytes = Math.min(bytes, LIMITS.recordBytes);
-  for (let piece = pieces.shift(); piece; piece = pieces.shift()) {
-    const taken = piece;
-    bytes -= taken.length;
-    const held = (): number => bytes + keptBytes + encoding.sizeBytes;
-    await meter.step(taken.length, () => decoder.push(taken, pieces.length === 0), held);
-  }
+  if (!encoding) throw noRecord();
   return meter.finish(encoding);
 }

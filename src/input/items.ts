@@ -11,6 +11,7 @@ import { RowDecoder } from "./row-decoder.ts";
 import { Sheet } from "./sheet.ts";
 import { headingText, rowText } from "./sheet-format.ts";
 import { type Heading, Survey } from "./survey.ts";
+import { validValueAt } from "./valid-json.ts";
 
 export interface Chunked {
   /** From the start, inflated. */
@@ -51,7 +52,7 @@ export async function* itemsIn(input: Chunked, options: InputOptions): AsyncGene
   const decoder = isCsv(options.format)
     ? new RowDecoder(options, ({ cells, line }) => add(cells, line))
     : new Decoder(
-        new JsonSplitter(options.format !== "json", Number.POSITIVE_INFINITY, add),
+        new JsonSplitter(options.format !== "json", Number.POSITIVE_INFINITY, add, validValueAt),
         options.charset,
       );
   try {

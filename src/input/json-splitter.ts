@@ -8,7 +8,7 @@ import {
 import { endOfValue, INCOMPLETE, skipSpace, TOO_DEEP } from "../base/json-text.ts";
 import { KiB, LIMITS } from "../base/limits.ts";
 import { countLines, located, type Splitter } from "./source.ts";
-import { validValueAt } from "./valid-json.ts";
+import type { validValueAt } from "./valid-json.ts";
 
 /** The limit, and room for what a model's export adds to a record. Whoever takes the records holds them to the limit. */
 export const MAX_RECORD_BYTES = LIMITS.recordBytes + 16 * KiB;
@@ -32,6 +32,7 @@ function mayHoldTwoLines(text: string): boolean {
 export class JsonSplitter implements Splitter {
   readonly #maxRecords: number;
   readonly #emit: Emit;
+  readonly #prove: typeof validValueAt | undefined;
   #place: Place;
   #pending = "";
   /** The line on which `#pending` starts. */
@@ -40,8 +41,9 @@ export class JsonSplitter implements Splitter {
   /** Records that could not be proved valid, less those that could. */
   #misses = 0;
 
-  /** With `ndjson`, an array is a record, even if it is the only one. */
-  constructor(ndjson: boolean, maxRecords: number, emit: Emit) {
+  /** With `ndjson`, an array is a record, even if it is the only one. Without `prove`, no text `isValid`. */
+  constructor(ndjson: boolean, maxRecords: number, emit: Emit, prove?: typeof validValueAt) {
+    this.#prove = prove;
     this.#emit = emit;
     this.#place = ndjson ? "values" : "start";
     this.#maxRecords = maxRecords;
@@ -108,8 +110,8 @@ export class JsonSplitter implements Splitter {
   }
 
   #record(text: string, at: number, last: boolean): number {
-    if (text.length >= PROVING_CHARACTERS && this.#misses < MAX_MISSES) {
-      const valid = validValueAt(text, at);
+    if (this.#prove && text.length >= PROVING_CHARACTERS && this.#misses < MAX_MISSES) {
+      const valid = this.#prove(text, at);
       this.#misses = valid === undefined ? this.#misses + 1 : Math.max(0, this.#misses - 1);
       if (valid !== undefined) return at + this.#give(valid, true);
     }

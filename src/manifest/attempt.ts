@@ -1,5 +1,5 @@
-import { Buffer } from "node:buffer";
 import type { Json } from "../base/api.ts";
+import { bufferOf } from "../base/bytes.ts";
 import { assert, MillraceError } from "../base/errors.ts";
 import { KiB } from "../base/limits.ts";
 import type { Identity } from "./committer.ts";
@@ -65,7 +65,7 @@ export class Attempt implements Uploader {
     const folder = options.folder ? `${options.folder}/` : "";
     const name = `${DATA_FOLDER}${folder}${this.#stem}-${++this.#files}.${options.extension}`;
     if (embedBytes > 0 && bytes.length <= Math.min(embedBytes, this.#roomBytes)) {
-      const content = Buffer.from(bytes).toString("base64");
+      const content = bufferOf(bytes).toString("base64");
       this.#roomBytes -= bytes.length;
       this.#uploaded.set(name, content);
       return { name, bytes: bytes.length, meta, content };

@@ -1,5 +1,5 @@
-import { Buffer } from "node:buffer";
 import type { Json } from "../base/api.ts";
+import { fromBase64 } from "../base/bytes.ts";
 import { corrupt, MillraceError } from "../base/errors.ts";
 import type { Cache } from "../storage/cache.ts";
 import type { ByteRange } from "../storage/object-store.ts";
@@ -51,9 +51,7 @@ export function snapshotOf<Settings>(
     // A model may have copied the reference without its content.
     const content = file.content ?? files.find(({ name }) => name === file.name)?.content;
     if (content === undefined) return undefined;
-    return new Uint8Array(
-      Buffer.from(content, "base64").subarray(range?.offset, range && range.offset + range.length),
-    );
+    return new Uint8Array(fromBase64(content).subarray(range?.offset, range && range.offset + range.length));
   };
   const read: Snapshot["read"] = async (file, range) => {
     const key = store.prefix + file.name;

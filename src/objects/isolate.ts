@@ -2,8 +2,9 @@
 
 import type { Address } from "../base/api.ts";
 import { MillraceError } from "../base/errors.ts";
+import { Lease } from "../base/lease.ts";
 import { KiB, MiB } from "../base/limits.ts";
-import { MEMORY_BYTES, Memory } from "../base/memory.ts";
+import { MEMORY_BYTES, Memory, type Use } from "../base/memory.ts";
 import type { Runtime } from "../base/runtime.ts";
 import type { Model } from "../contract/model.ts";
 import type { StoreContext } from "../contract/store-context.ts";
@@ -66,6 +67,11 @@ export function runtimeOf(address: Partial<Address>, counters: Counters): Runtim
     },
     log: (level, event, fields) => log(level, event, { ...address, ...fields }),
   };
+}
+
+/** A share of the budget for the request that is running. */
+export function newLease(use?: Use): Lease {
+  return new Lease({ memory, runtime: runtimeOf({}, {}) }, use);
 }
 
 export function storeContext(

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import * as z from "zod";
 import { encodeWrite } from "../../src/edge/encode.ts";
+import { validValueAt } from "../../src/input/valid-json.ts";
 
 const texts = [...Array(40).keys()].map((n) => `{"n":${n}}`);
 
@@ -9,7 +10,7 @@ test("an encoder takes texts unparsed only in place of the schema that it knows,
   const ways = [];
   const encoder = () => ({
     add: () => ways.push("parsed"),
-    unparsed: { schema, add: (text) => text !== texts[1] && ways.push("unparsed") > 0 },
+    unparsed: { schema, prove: validValueAt, add: (text) => text !== texts[1] && ways.push("unparsed") > 0 },
     finish: () => new Uint8Array(),
   });
   const model = { record: schema, codec: { encoder } };

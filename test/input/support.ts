@@ -5,6 +5,7 @@ import { JsonSplitter } from "../../src/input/json-splitter.ts";
 import { RowDecoder } from "../../src/input/row-decoder.ts";
 import { Sheet } from "../../src/input/sheet.ts";
 import { Survey } from "../../src/input/survey.ts";
+import { validValueAt } from "../../src/input/valid-json.ts";
 
 export const SEEDED = { seed: 8, numRuns: 300 };
 
@@ -37,7 +38,12 @@ export function decode(input: string | Uint8Array, options = {}, lengths?: numbe
       const sheet = heading && new Sheet(heading, options).settle();
       feed(new RowDecoder(options, (row) => add(sheet.toJson(row), row.line)), bytes, lengths);
     } else {
-      const splitter = new JsonSplitter(options.format === "ndjson", Number.POSITIVE_INFINITY, add);
+      const splitter = new JsonSplitter(
+        options.format === "ndjson",
+        Number.POSITIVE_INFINITY,
+        add,
+        validValueAt,
+      );
       feed(new Decoder(splitter, options.charset), bytes, lengths);
     }
     return { ...into, error: undefined };

@@ -1,5 +1,4 @@
-import { Buffer } from "node:buffer";
-import { bufferOf, type Key, MillraceError, seal, unseal } from "../../contract/index.ts";
+import { bufferOf, fromBase64, type Key, MillraceError, seal, unseal } from "../../contract/index.ts";
 import { FIRST_STORE } from "./version.ts";
 
 /** A cursor of a name's first store, as the first release gave them, and one that names its store. */
@@ -18,7 +17,7 @@ export interface Cursor {
 
 export function encodeCursor({ key, reverse, manifestId, storeId }: Cursor): string {
   const { version, keyAt } = storeId === FIRST_STORE ? FIRST : LATER;
-  const body = Buffer.alloc(keyAt + key.length);
+  const body = bufferOf(new Uint8Array(keyAt + key.length));
   body.writeUIntLE(manifestId, 0, 6);
   body.writeUInt8(Number(reverse), 6);
   if (version === LATER.version) body.writeUIntLE(storeId, FIRST.keyAt, 6);
@@ -37,7 +36,7 @@ export function badCursor(reason: string, cause?: unknown): MillraceError {
 
 export function decodeCursor(text: string): Cursor {
   try {
-    const sealed = Buffer.from(text, "base64url");
+    const sealed = fromBase64(text);
     const { version, keyAt } = sealed[0] === FIRST.version ? FIRST : LATER;
     const body = bufferOf(unseal(version, sealed, "the cursor"));
     return {

@@ -1,5 +1,4 @@
 // Makes the bytes that write-format.ts describes, at the edge.
-import { Buffer } from "node:buffer";
 import {
   bufferOf,
   decimals,
@@ -13,6 +12,7 @@ import {
   recordTooLarge,
   skipSpace,
   utf8,
+  utf8Length,
 } from "../../contract/index.ts";
 import { encodePlainBody } from "./plain-body.ts";
 import {
@@ -57,13 +57,13 @@ function checkTexts(index: number, record: Special, written: string): void {
       "increment",
       `has at most ${decimals.MAX_DIGITS} characters, and an exponent no larger`,
     );
-  if (metadata !== undefined && Buffer.byteLength(metadata) > MAX_METADATA_BYTES)
+  if (metadata !== undefined && utf8Length(metadata) > MAX_METADATA_BYTES)
     throw invalidRecord(index, "metadata", `has at most ${MAX_METADATA_BYTES} bytes of JSON`);
   if (written.length * 4 < LIMITS.recordBytes) return;
   const exported = { ...record, ttlSeconds: undefined };
   if (record.ttlSeconds) exported.expiresAt = EXPIRY_MS[1];
   if (record.bytes !== undefined) exported.contentType ??= DEFAULT_CONTENT_TYPE;
-  if (Buffer.byteLength(showSpecial(exported)) > LIMITS.recordBytes) throw recordTooLarge(index);
+  if (utf8Length(showSpecial(exported)) > LIMITS.recordBytes) throw recordTooLarge(index);
 }
 
 function tooMany(index: number, most: number, things: string): MillraceError {
@@ -99,10 +99,10 @@ class Texts {
   measure(): number {
     const { lengths } = this;
     const pending = this.#pending;
-    const bytes = Buffer.byteLength(pending);
+    const bytes = utf8Length(pending);
     for (let at = this.#from, start = 0; bytes !== pending.length && at < lengths.length; at++) {
       const end = start + (lengths[at] as number);
-      lengths[at] = Buffer.byteLength(pending.slice(start, end));
+      lengths[at] = utf8Length(pending.slice(start, end));
       start = end;
     }
     this.#from = lengths.length;

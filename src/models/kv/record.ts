@@ -1,6 +1,5 @@
-import { Buffer } from "node:buffer";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { LIMITS, schemas, toKey } from "../../contract/index.ts";
+import { LIMITS, schemas, toKey, utf8Length } from "../../contract/index.ts";
 import type { KvRange, KvRecord } from "./types.ts";
 import { VERSION } from "./version.ts";
 
@@ -14,10 +13,7 @@ export const DEFAULT_CONTENT_TYPE = "application/octet-stream";
 /** A key, or a place among the keys, which may be empty. */
 export const keyText = schemas.string
   .where((text) => text.isWellFormed(), "has half of a surrogate pair, which UTF-8 cannot hold")
-  .where(
-    (text) => Buffer.byteLength(text) <= LIMITS.keyBytes,
-    `has at most ${LIMITS.keyBytes} bytes of UTF-8`,
-  );
+  .where((text) => utf8Length(text) <= LIMITS.keyBytes, `has at most ${LIMITS.keyBytes} bytes of UTF-8`);
 
 export const key = keyText.where((text) => text !== "", "must not be empty", { minLength: 1 });
 

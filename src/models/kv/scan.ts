@@ -1,4 +1,3 @@
-import { Buffer } from "node:buffer";
 import {
   defineRead,
   type Entry,
@@ -16,6 +15,7 @@ import {
   SortedView,
   schemas,
   toKey,
+  utf8Length,
   type View,
   wholeNumber,
 } from "../../contract/index.ts";
@@ -104,7 +104,7 @@ async function readPage(
       if (items.length === query.limit || pageBytes >= PAGE_BYTES) return ending(lastShown);
       const item = showItem(entry);
       items.push(item);
-      pageBytes += Buffer.byteLength(item);
+      pageBytes += utf8Length(item);
       lastShown = entry.key;
     }
     for (const version of batch) workBytes += version.key.length + version.value.length + VERSION_WORK_BYTES;

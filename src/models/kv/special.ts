@@ -1,9 +1,9 @@
 // A record that is more than a key and a value. It is logged as it was written.
-import { Buffer } from "node:buffer";
 import {
   DELETE,
   type Entry,
   endOfValue,
+  fromBase64,
   NO_BYTES,
   OPERAND,
   PUT,
@@ -49,8 +49,7 @@ export function showSpecial(record: Special): string {
 export function valueOfRecord(record: Special, now: number): Value {
   const { value, bytes, contentType = DEFAULT_CONTENT_TYPE, increment, ttlSeconds, metadata } = record;
   const expiresAt = ttlSeconds === undefined ? record.expiresAt : now + ttlSeconds * 1000;
-  if (bytes !== undefined)
-    return { type: BYTES, body: Buffer.from(bytes, "base64"), contentType, expiresAt, metadata };
+  if (bytes !== undefined) return { type: BYTES, body: fromBase64(bytes), contentType, expiresAt, metadata };
   if (increment !== undefined) return { type: INCREMENT, body: utf8(increment), expiresAt, at: now };
   return { type: JSON_TEXT, body: utf8(value as string), expiresAt, metadata };
 }

@@ -6,6 +6,7 @@ import {
   invalidRecord,
   type JsonObject,
   skipSpace,
+  validValueAt,
 } from "../../contract/index.ts";
 import { fold } from "../../sql/table.ts";
 import { excerpt } from "../../sql/values.ts";
@@ -35,6 +36,7 @@ class RowEncoder implements Encoder<JsonObject> {
 
   readonly unparsed = {
     schema: record,
+    prove: validValueAt,
     add: (text: string): boolean => {
       if (text[0] === "{") this.add({}, text);
       return text[0] === "{";
