@@ -28,7 +28,7 @@ function methodsOf(object): string[] {
 
 async function clientMethods() {
   const { Client, Replica } = await import("../../src/client/index.ts");
-  const client = new Client({ url: "http://127.0.0.1:1", fetch: async () => Response.json({}) });
+  const client = new Client({ url: "http://127.0.0.1:1", fetch: async () => Response.json({ epoch: 1 }) });
   const store = client.store("kv", "a");
   const objects = {
     Client: client,
