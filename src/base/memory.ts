@@ -120,7 +120,7 @@ export class Memory {
   fits(share: Share, bytes: number, now: number, roomBytes = bytes): boolean {
     const lapsedAt = this.#lapsedAt(share, now);
     if (lapsedAt >= this.#sweepAt) this.#sweep(lapsedAt);
-    if (bytes <= 0 || this.#fits(share, bytes, roomBytes)) return true;
+    if (bytes <= 0 || this.#fits(share, bytes, roomBytes, now)) return true;
     this.#refusedAt = now;
     return false;
   }
@@ -174,14 +174,14 @@ export class Memory {
     else if (this.#named.get(share.name) === share) this.#named.delete(share.name);
   }
 
-  #fits(share: Share, bytes: number, roomBytes: number): boolean {
+  #fits(share: Share, bytes: number, roomBytes: number, now: number): boolean {
     const { use } = share;
     if (use === "flush" && (this.#holders.flush === 0 || bytes <= SMALL_BYTES)) return true;
     if (use === "work" && share.bytes + roomBytes <= SMALL_BYTES)
       return this.#usedBytes + bytes <= this.limitBytes * USES.buffer.whole;
     if (!this.#hasOwnRoom(use, roomBytes) || this.#usedBytes + bytes > this.limitBytes * USES[use].whole)
       return false;
-    return use !== "work" || this.line.isTurnOf(share);
+    return use !== "work" || this.line.isTurnOf(share, roomBytes - bytes, now);
   }
 
   #hasOwnRoom(use: Use, bytes: number): boolean {

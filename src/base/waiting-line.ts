@@ -6,6 +6,13 @@ export const SMALL_BYTES = 256 * KiB;
 /** Longer than a waiter sleeps between its tries. */
 const STANDSTILL_MS = 150;
 const MOVED_BYTES = MiB;
+/**
+ * Uploads that expect to grow by this much begin one after another, but for a burst of four. A crowd that began
+ * together would fill the budget before any of it had got far.
+ */
+const LARGE_GROWTH_BYTES = 16 * MiB;
+const UPLOAD_MS = 250;
+const BURST_MS = 750;
 
 export interface Waiter {
   readonly use: string;
@@ -36,6 +43,7 @@ export class WaitingLine<W extends Waiter> {
   /** Since when work has held about this much. */
   #still = { bytes: 0, since: 0 };
   #leavingUntil = 0;
+  #uploadAt = 0;
 
   constructor(room: Room<W>) {
     this.#room = room;
@@ -51,13 +59,16 @@ export class WaitingLine<W extends Waiter> {
   }
 
   /** Work that has begun goes on, since ending is how it frees memory. New work takes its turn. */
-  isTurnOf(work: W): boolean {
+  isTurnOf(work: W, growthBytes: number, now: number): boolean {
     if (rankOf(work) > 0) return true;
     let isBehind = false;
     for (const [other, { bytes }] of this.#waiting) {
       isBehind ||= other === work;
       if (rankOf(other) > 0 || (!isBehind && this.#room.competes(other, bytes))) return false;
     }
+    if (growthBytes < LARGE_GROWTH_BYTES) return true;
+    if (now < this.#uploadAt - BURST_MS) return false;
+    this.#uploadAt = Math.max(this.#uploadAt, now) + UPLOAD_MS;
     return true;
   }
 
@@ -80,6 +91,8 @@ export class WaitingLine<W extends Waiter> {
         first,
         leaving.reduce((sum, one) => sum - one.bytes, wantedBytes),
       );
+    // The small ones leave last, since it takes many of them to make a difference.
+    others.sort((a, b) => Number(a.bytes > SMALL_BYTES) - Number(b.bytes > SMALL_BYTES));
     if (fitsWithout(others.slice(others.indexOf(waiter) + 1))) return "wait";
     if (waiter.bytes <= SMALL_BYTES && !fitsWithout(others)) return "wait";
     this.#leavingUntil = now + STANDSTILL_MS;

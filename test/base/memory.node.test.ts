@@ -115,6 +115,31 @@ test("uploads that grow side by side all finish, and none is refused halfway", a
   expect(peak).toBeLessThanOrEqual(68 * MiB);
 });
 
+test("of a crowd of large uploads four begin at once, and the others one after another", async () => {
+  const { clock, lease } = isolate();
+  const begin = (one) => {
+    one.hold(1000);
+    one.expectedBytes = 30 * MiB;
+    return one.reserve(1000);
+  };
+  const seen = fates(Array.from({ length: 8 }, () => begin(lease())));
+  await clock.pass(100);
+  expect(seen).toEqual([...Array(4).fill("fulfilled"), ...Array(4).fill("waiting")]);
+  await clock.pass(1500);
+  expect(seen).toEqual(Array(8).fill("fulfilled"));
+});
+
+test("a small share keeps its place where a large one that leaves makes room enough", async () => {
+  const { clock, lease } = isolate();
+  const [first, large, small] = [lease(), lease(), lease()];
+  first.hold(30 * MiB);
+  large.hold(20 * MiB);
+  small.hold(1000);
+  const seen = fates([first, large, small].map((one) => one.during(() => one.reserve(30 * MiB))));
+  await clock.pass(2000);
+  expect(seen).toEqual(["fulfilled", "backpressure", "fulfilled"]);
+});
+
 test("slow uploads do not keep out one that fits beside them, though it expects more than they leave", async () => {
   const { clock, lease } = isolate();
   const [slow, upload, later] = [lease(), lease(), lease()];
