@@ -1,5 +1,7 @@
 // An exporter sends no Idempotency-Key, so one is made from what it sends again.
+
 import { createHash } from "node:crypto";
+import { hasCode, type MillraceError } from "../base/errors.ts";
 
 function keyOf(...parts: (string | Uint8Array)[]): string {
   const hash = createHash("sha256");
@@ -33,4 +35,28 @@ export class WriteKeys {
     this.#bodyKey ??= keyOf(this.#body);
     return keyOf(`${index} ${this.#bodyKey}`, payload);
   }
+}
+
+const PATIENCE_MS = 20_000;
+
+/**
+ * Sends the parts of one request. Once one is stored, the others wait out `backpressure`: the exporter would send
+ * all of them again, and a few large requests could then refuse each other for ever.
+ */
+export function partSender(): <T>(write: () => Promise<T>) => Promise<T> {
+  let leftMs: number | undefined;
+  return async (write) => {
+    for (;;) {
+      try {
+        const receipt = await write();
+        leftMs ??= PATIENCE_MS;
+        return receipt;
+      } catch (error) {
+        const pauseMs = hasCode(error, "backpressure") && (error as MillraceError).context.retryAfterMs;
+        if (!pauseMs || leftMs === undefined || pauseMs > leftMs) throw error;
+        leftMs -= pauseMs;
+        await new Promise((resolve) => setTimeout(resolve, pauseMs));
+      }
+    }
+  };
 }

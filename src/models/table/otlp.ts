@@ -12,7 +12,7 @@ import {
 import { LOGS, type Signal, TRACES } from "../../otlp/envelope.ts";
 import { answer, checkReached, openRequest, PROTOBUF, refuse } from "../../otlp/http.ts";
 import { Report } from "../../otlp/report.ts";
-import { WriteKeys } from "../../otlp/retries.ts";
+import { partSender, WriteKeys } from "../../otlp/retries.ts";
 import { type Cells, COLUMNS, rowsOf } from "../../otlp/rows.ts";
 import { PayloadWriter } from "./payload.ts";
 import { type Column, Schema } from "./schema.ts";
@@ -77,14 +77,17 @@ async function receive(context: RouteContext, signal: Signal): Promise<Response>
   const body = await context.bytes();
   const message = await openRequest(context, body, signal, report);
   const keys = new WriteKeys(request, body);
+  const sendPart = partSender();
 
   async function write(part: Part, isLast: boolean): Promise<void> {
     const { count } = part.writer;
     const payload = part.writer.finish(Object.values(COLUMNS));
     const key = keys.next(payload, { isUnique: signal === TRACES || part.isUnique, isLast });
-    const receipt = await context.writeEncoded({ payload, count }, key).catch(async (error: unknown) => {
-      throw (await misfitOf(error, context)) ?? error;
-    });
+    const receipt = await sendPart(() => context.writeEncoded({ payload, count }, key)).catch(
+      async (error: unknown) => {
+        throw (await misfitOf(error, context)) ?? error;
+      },
+    );
     checkReached(context.respond(receipt));
     if (receipt.expired)
       report.reject("some are older than the table's retentionSeconds", Number(receipt.expired));

@@ -3,7 +3,7 @@ import { assert, defineRoute, KiB, LIMITS, MiB, type RouteContext } from "../../
 import { METRICS } from "../../otlp/envelope.ts";
 import { answer, checkReached, openRequest, PROTOBUF, refuse } from "../../otlp/http.ts";
 import { Report } from "../../otlp/report.ts";
-import { WriteKeys } from "../../otlp/retries.ts";
+import { partSender, WriteKeys } from "../../otlp/retries.ts";
 import { type Group, seriesOf } from "../../otlp/series.ts";
 import { parseLabels } from "./labels.ts";
 import { type Outcome, PartialWrite, REFUSED } from "./partial-write.ts";
@@ -72,14 +72,17 @@ async function receive(context: RouteContext): Promise<Response> {
   const body = await context.bytes();
   const message = await openRequest(context, body, METRICS, report);
   const keys = new WriteKeys(request, body);
+  const sendPart = partSender();
   /** `send` has put these in the counter. */
   let counted = 0;
 
   async function send(part: Part, isLast: boolean): Promise<void> {
     const outcome = await part.write.send({
       count: context.count,
-      writeEncoded: (write) =>
-        context.writeEncoded(write, keys.next(write.payload, { isUnique: part.isUnique, isLast })),
+      writeEncoded(write) {
+        const key = keys.next(write.payload, { isUnique: part.isUnique, isLast });
+        return sendPart(() => context.writeEncoded(write, key));
+      },
     });
     if (outcome.receipt) checkReached(context.respond(outcome.receipt));
     const before = report.rejected;
