@@ -8,11 +8,10 @@ import {
   skipSpace,
   validValueAt,
 } from "../../contract/index.ts";
-import { fold } from "../../sql/table.ts";
-import { excerpt } from "../../sql/values.ts";
-import { type Batch, cellText, decode, type Gathered, PayloadWriter } from "./payload.ts";
+import { encodeBodyRows } from "./body-rows.ts";
+import { NamedColumns } from "./named-columns.ts";
+import { type Batch, cellText, decode, PayloadWriter } from "./payload.ts";
 import { isWithinLimit } from "./row-size.ts";
-import { faultOfName, MAX_COLUMNS } from "./schema.ts";
 import { sheetEncoder } from "./sheet.ts";
 
 // The codec works from the source text, so there is no need to copy or walk the row.
@@ -22,18 +21,11 @@ export const record = z
   })
   .meta({ type: "object" });
 
-/** A member's name as it was written, with its quotes. */
-interface Spelling {
-  quoted: string;
-  column: Gathered;
-}
-
 class RowEncoder implements Encoder<JsonObject> {
   readonly #writer = new PayloadWriter();
-  readonly #columns = new Map<string, Gathered>();
-  /** The names of the row before, in its order, which the next most likely shares. */
-  readonly #expected: Spelling[] = [];
+  readonly #columns = new NamedColumns(this.#writer);
 
+  readonly undecoded = { schema: record, encode: encodeBodyRows };
   readonly unparsed = {
     schema: record,
     prove: validValueAt,
@@ -45,13 +37,15 @@ class RowEncoder implements Encoder<JsonObject> {
 
   add(_: JsonObject, text: string): void {
     const writer = this.#writer;
+    const { expected } = this.#columns;
     const isWellFormed = text.isWellFormed();
     let at = skipSpace(text, text.indexOf("{") + 1);
     for (let place = 0; text[at] === '"'; place++) {
-      let spelling = this.#expected[place];
+      let spelling = expected[place];
       if (spelling === undefined || !text.startsWith(spelling.quoted, at)) {
-        spelling = this.#spellingOf(text.slice(at, endOfValue(text, at)));
-        this.#expected[place] = spelling;
+        const quoted = text.slice(at, endOfValue(text, at));
+        spelling = { quoted, column: this.#columns.of(JSON.parse(quoted)) };
+        expected[place] = spelling;
       }
       const { quoted, column } = spelling;
       const start = skipSpace(text, skipSpace(text, at + quoted.length) + 1);
@@ -72,19 +66,6 @@ class RowEncoder implements Encoder<JsonObject> {
 
   finish(): Uint8Array {
     return this.#writer.finish();
-  }
-
-  #spellingOf(quoted: string): Spelling {
-    const name: string = JSON.parse(quoted);
-    const known = this.#columns.get(fold(name));
-    if (known?.name === name) return { quoted, column: known };
-    const fault = faultOfName(name);
-    if (fault) throw invalidRecord(this.#writer.count, excerpt(name), fault);
-    if (!known && this.#columns.size === MAX_COLUMNS)
-      throw invalidRecord(this.#writer.count, name, `a table has at most ${MAX_COLUMNS} columns`);
-    const column = known ?? this.#writer.addColumn(name);
-    this.#columns.set(fold(name), column);
-    return { quoted, column };
   }
 }
 

@@ -2,13 +2,14 @@
 //   format 1: [1, count, [[name, first, cells], …]]
 //   format 2, for a spreadsheet: [2, count, [[name, first, cells], …], types]
 // A retry is known by its payload's digest, so the bytes that a given write makes never change.
-import { concat, corrupt, fromUtf8, MillraceError, utf8 } from "../../contract/index.ts";
+import { concat, corrupt, fromUtf8, MillraceError, type Page, utf8 } from "../../contract/index.ts";
 import { minify } from "../../sql/json.ts";
 import type { ColumnType } from "../../sql/values.ts";
 import { TextBuffer } from "./text-buffer.ts";
 
 /** Rows times columns. Sparse rows take far more memory than their JSON. */
 const MAX_CELLS = 2_000_000;
+const COMMA = 0x2c;
 
 /** A value before it meets its column. What parsing could change is kept as `[source text]`. */
 export type Cell = null | boolean | number | string | [string];
@@ -40,14 +41,29 @@ export function encodeCell(json: string): string {
   return mayBeLarge && Math.abs(Number(json)) >= 2 ** 53 ? `["${json}"]` : json;
 }
 
+/** Whether a JSON value that starts so is text, `true`, `false` or `null`. */
+const isWord = (first: number): boolean =>
+  first === 0x22 || first === 0x74 || first === 0x66 || first === 0x6e;
+
 /** Whether `encodeCell` would leave the JSON value from `from` to `to` as it is. False may be wrong. */
 function isOwnCell(text: string, from: number, to: number): boolean {
-  const first = text[from] as string;
-  if (first === '"' || first === "t" || first === "f" || first === "n") return true;
+  if (isWord(text.charCodeAt(from))) return true;
   if (to - from > 15) return false;
   // Only digits, a sign and a point lie below this.
   for (let at = from; at < to; at++) if (text.charCodeAt(at) > 0x39) return false;
   return true;
+}
+
+/** As `isOwnCell`, in UTF-8. It also knows a long number that has few digits before its point. */
+function isOwnCellBytes(bytes: Uint8Array, from: number, to: number): boolean {
+  if (isWord(bytes[from] as number)) return true;
+  let wholeEnd = to;
+  for (let at = from; at < to; at++) {
+    const byte = bytes[at] as number;
+    if (byte > 0x39) return false;
+    if (byte === 0x2e) wholeEnd = at;
+  }
+  return wholeEnd - from <= 15;
 }
 
 export interface Gathered {
@@ -81,12 +97,16 @@ export class PayloadWriter {
 
   /** Gives a column its value in the present row: `json`, or that part of it. */
   addCell(column: Gathered, json: string, from = 0, to = json.length): void {
-    const { text, length } = column;
-    if (length > 0) text.add(",");
-    if (length < this.#count) text.add("null,".repeat(this.#count - length));
+    const text = this.#startCell(column);
     if (isOwnCell(json, from, to)) text.add(json, from, to);
     else text.add(encodeCell(json.slice(from, to)));
-    column.length = this.#count + 1;
+  }
+
+  /** As `addCell`, from UTF-8. */
+  addCellBytes(column: Gathered, json: Page, from: number, to: number): void {
+    const text = this.#startCell(column);
+    if (isOwnCellBytes(json.bytes, from, to)) text.copy(json, from, to);
+    else text.add(encodeCell(fromUtf8(json.bytes.subarray(from, to))));
   }
 
   endRow(): void {
@@ -99,6 +119,14 @@ export class PayloadWriter {
       ...this.#columns.flatMap(({ text }) => text.parts()),
       utf8(`${this.#columns.length > 0 ? "]]" : ""}]${types ? `,${JSON.stringify(types)}` : ""}]`),
     ]);
+  }
+
+  #startCell(column: Gathered): TextBuffer {
+    const { text, length } = column;
+    if (length > 0) text.addByte(COMMA);
+    if (length < this.#count) text.add("null,".repeat(this.#count - length));
+    column.length = this.#count + 1;
+    return text;
   }
 }
 

@@ -1,4 +1,4 @@
-import { KiB, utf8 } from "../../contract/index.ts";
+import { copyBytes, KiB, Page, utf8 } from "../../contract/index.ts";
 
 /** Up to this length, copying characters one by one is faster than a call to the encoder. */
 const COPIED_LENGTH = 256;
@@ -10,7 +10,7 @@ const PART_OVERHEAD_BYTES = 150;
 export class TextBuffer {
   readonly #parts: Uint8Array[] = [];
   readonly #tally: { bytes: number };
-  #open = new Uint8Array(FIRST_PART_BYTES);
+  #open = new Page(new Uint8Array(FIRST_PART_BYTES));
   #filled = 0;
 
   /** It adds the memory that it takes to `tally`. */
@@ -25,7 +25,7 @@ export class TextBuffer {
       return;
     }
     this.#makeRoom(to - from);
-    const open = this.#open;
+    const open = this.#open.bytes;
     let filled = this.#filled;
     let at = from;
     for (; at < to; at++) {
@@ -37,24 +37,40 @@ export class TextBuffer {
     if (at < to) this.#addBytes(utf8(text.slice(at, to)));
   }
 
+  addByte(byte: number): void {
+    this.#makeRoom(1);
+    this.#open.bytes[this.#filled++] = byte;
+  }
+
+  copy(page: Page, from: number, to: number): void {
+    if (to - from > COPIED_LENGTH) {
+      this.#addBytes(page.bytes.subarray(from, to));
+      return;
+    }
+    this.#makeRoom(to - from);
+    copyBytes(page, from, to - from, this.#open, this.#filled);
+    this.#filled += to - from;
+  }
+
   parts(): Uint8Array[] {
-    return [...this.#parts, this.#open.subarray(0, this.#filled)];
+    return [...this.#parts, this.#open.bytes.subarray(0, this.#filled)];
   }
 
   #addBytes(bytes: Uint8Array): void {
-    const head = bytes.subarray(0, this.#open.length - this.#filled);
-    this.#open.set(head, this.#filled);
+    const head = bytes.subarray(0, this.#open.bytes.length - this.#filled);
+    this.#open.bytes.set(head, this.#filled);
     this.#filled += head.length;
     this.#makeRoom(bytes.length - head.length);
-    this.#open.set(bytes.subarray(head.length), this.#filled);
+    this.#open.bytes.set(bytes.subarray(head.length), this.#filled);
     this.#filled += bytes.length - head.length;
   }
 
   #makeRoom(bytes: number): void {
-    if (this.#filled + bytes <= this.#open.length) return;
-    this.#parts.push(this.#open.subarray(0, this.#filled));
-    this.#open = new Uint8Array(Math.max(bytes, Math.min(4 * this.#open.length, MAX_PART_BYTES)));
+    if (this.#filled + bytes <= this.#open.bytes.length) return;
+    this.#parts.push(this.#open.bytes.subarray(0, this.#filled));
+    const length = Math.max(bytes, Math.min(4 * this.#open.bytes.length, MAX_PART_BYTES));
+    this.#open = new Page(new Uint8Array(length));
     this.#filled = 0;
-    this.#tally.bytes += this.#open.length + PART_OVERHEAD_BYTES;
+    this.#tally.bytes += length + PART_OVERHEAD_BYTES;
   }
 }

@@ -48,6 +48,9 @@ export function uncompress(input: Uint8Array, length: number): Uint8Array {
 
 const BLOCK_BYTES = 65_536;
 const HASH_BITS = 13;
+/** After a block that shrinks by less than this, some are copied as they are, which is many times as fast. */
+const LEAST_GAIN = 1 / 16;
+const UNTRIED_BLOCKS = 7;
 
 class Output {
   readonly bytes: Uint8Array;
@@ -123,7 +126,14 @@ function compressBlock(block: Uint8Array, output: Output): void {
 
 export function compress(input: Uint8Array): Uint8Array {
   const output = new Output(input.length);
-  for (let at = 0; at < input.length; at += BLOCK_BYTES)
-    compressBlock(input.subarray(at, at + BLOCK_BYTES), output);
+  for (let at = 0, untried = 0; at < input.length; at += BLOCK_BYTES) {
+    const block = input.subarray(at, at + BLOCK_BYTES);
+    const before = output.at;
+    if (untried-- > 0) output.literal(block, 0, block.length);
+    else {
+      compressBlock(block, output);
+      if (output.at - before > block.length * (1 - LEAST_GAIN)) untried = UNTRIED_BLOCKS;
+    }
+  }
   return output.bytes.subarray(0, output.at);
 }
