@@ -39,6 +39,7 @@ export * as schemas from "../base/schema.ts";
 export { flag, wholeNumber } from "../base/schema.ts";
 export { firstIndex } from "../base/search.ts";
 export { Serial } from "../base/serial.ts";
+export { keepShape } from "../base/shapes.ts";
 export { type JsonBytes, UNSURE } from "../input/json-bytes.ts";
 export { validValueAt } from "../input/valid-json.ts";
 export { flushMemtable, type MergePolicy, rewriteFile, sizeTiered } from "../lsm/compaction.ts";

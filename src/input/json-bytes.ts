@@ -1,6 +1,8 @@
 // Checks JSON where it lies in a body's bytes, and makes no string or object of it. It only ever proves text valid.
 // What it is unsure of is read again the usual way, which names the fault if there is one.
+
 import { LIMITS } from "../base/limits.ts";
+import { keepShape } from "../base/shapes.ts";
 
 /** In place of the index after a value. Every method that is given it gives it back. */
 export const UNSURE = -1;
@@ -158,3 +160,5 @@ export class JsonBytes {
     return at > from ? at : UNSURE;
   }
 }
+
+keepShape(new JsonBytes(new Uint8Array(0), false, []));

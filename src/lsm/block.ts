@@ -1,7 +1,9 @@
 // count (u32), then a column each of: key length (u16), value length (u32), kind (u8), epoch (f64),
 // keys, values. Columns compress well, and all the keys become one string in one call.
+
 import { bufferOf, NO_BYTES, viewOf } from "../base/bytes.ts";
 import { assert } from "../base/errors.ts";
+import { keepShape } from "../base/shapes.ts";
 import { compareKeys, type Entry, type Key } from "./entry.ts";
 import { copyBytes, Page, Row } from "./row.ts";
 
@@ -81,6 +83,8 @@ export class Block {
     return at < this.count && this.key(at) === key ? this.entries(at, at + 1)[0] : undefined;
   }
 }
+
+keepShape(new Block(new Uint8Array(4)));
 
 class Column {
   page = new Page(NO_BYTES);

@@ -7,7 +7,7 @@ import type { Snapshot } from "../manifest/snapshot.ts";
 import { lastWriteWins, type Merge } from "./entry.ts";
 import type { Memtable } from "./memtable.ts";
 import { type Folding, mergeRows } from "./merge-rows.ts";
-import type { Row, Slice } from "./row.ts";
+import type { Slice } from "./row.ts";
 import { type Run, type RunFile, RunWriter, runsOf, type Summarize } from "./runs.ts";
 import { scanBlocks } from "./segment-reader.ts";
 import { type Job, jobOf, maxRuns, planBySize, planForReads, planForSpace } from "./tiering.ts";
@@ -39,11 +39,8 @@ function foldingOf<Settings>(
   { snapshot, now }: { snapshot: Snapshot<Settings>; now: number },
   complete: boolean,
 ): Folding {
-  const { plainTag } = policy;
-  const hasNoSay = !policy.merge && !policy.summarize;
-  const passes = (row: Row): boolean =>
-    hasNoSay || (row.valueLength > 0 && row.page.bytes[row.valueAt] === plainTag);
-  return { merge: policy.merge?.(snapshot, now) ?? lastWriteWins, complete, passes };
+  const passing = policy.merge || policy.summarize ? policy.plainTag : "all";
+  return { merge: policy.merge?.(snapshot, now) ?? lastWriteWins, complete, passing };
 }
 
 async function* blocksOf(snapshot: Snapshot, files: RunFile[], aheadBytes: number): AsyncGenerator<Slice> {
@@ -146,9 +143,8 @@ async function mergeStep<Settings>(
   const sources = job.inputs.map(({ files }) =>
     blocksOf(snapshot, files, READ_AHEAD_BYTES / job.inputs.length),
   );
-  const { stepBytes = STEP_BYTES } = policy;
-  const isEnough = (inputBytes: number): boolean => inputBytes >= stepBytes || writer.fileCount >= STEP_FILES;
-  const resume = await mergeRows(sources, writer, { ...foldingOf(policy, context, complete), isEnough });
+  const enough = { inputBytes: policy.stepBytes ?? STEP_BYTES, files: STEP_FILES };
+  const resume = await mergeRows(sources, writer, { ...foldingOf(policy, context, complete), enough });
   const add = await writer.finish();
   if (resume === undefined) return { add, remove: inputs };
   return {

@@ -1,4 +1,5 @@
 // The one loop of flushes and merges. A row that its model need not see goes from page to page as bytes.
+import { keepShape } from "../base/shapes.ts";
 import { type Entry, type Key, keyAfter, type Merge, OPERAND, PUT } from "./entry.ts";
 import { fold } from "./merge.ts";
 import { compareRows, Row, type Slice } from "./row.ts";
@@ -7,14 +8,15 @@ import type { RunWriter } from "./runs.ts";
 /** What a row costs to merge, beyond its bytes. */
 const ROW_WORK_BYTES = 64;
 
+/** It holds no function that is called for each row: a new one in each merge would undo the loop's optimization. */
 export interface Folding {
   merge: Merge;
   /** Nothing lies beneath the sources. */
   complete: boolean;
-  /** Whether a put, as its key's newest version, can be written as it is, with no call to the model. */
-  passes(row: Row): boolean;
-  /** Asked after each key. */
-  isEnough?(inputBytes: number): boolean;
+  /** The puts that, as their key's newest version, are written as they are: all, or those that start with a byte. */
+  passing: "all" | number | undefined;
+  /** It stops after the key that takes it to either. */
+  enough?: { inputBytes: number; files: number };
 }
 
 /** Slices in order of key, none empty. */
@@ -48,6 +50,15 @@ class Cursor {
   }
 }
 
+keepShape(new Cursor([].values(), 0));
+
+function passes(row: Row, passing: Folding["passing"]): boolean {
+  return (
+    row.kind === PUT &&
+    (passing === "all" || (row.valueLength > 0 && row.page.bytes[row.valueAt] === passing))
+  );
+}
+
 const order = (a: Cursor, b: Cursor): number => compareRows(a.row, b.row) || a.age - b.age;
 
 /** Moves the top of a binary heap down to its place. */
@@ -66,7 +77,7 @@ function sink(heap: Cursor[]): void {
 export async function mergeRows(
   sources: readonly RowSource[],
   writer: RunWriter,
-  { merge, complete, passes, isEnough }: Folding,
+  { merge, complete, passing, enough }: Folding,
 ): Promise<Key | undefined> {
   const cursors = sources.map((source, age) => new Cursor(source, age));
   const filled = await Promise.all(cursors.map((cursor) => cursor.refill()));
@@ -75,7 +86,7 @@ export async function mergeRows(
   let inputBytes = 0;
   for (let top = heap[0]; top; ) {
     key.pointAtKey(top.row.page, top.row.keyAt, top.row.keyLength);
-    const versions: Entry[] | undefined = top.row.kind === PUT && passes(top.row) ? undefined : [];
+    const versions: Entry[] | undefined = passes(top.row, passing) ? undefined : [];
     if (versions === undefined) writer.pushRow(top.row);
     do {
       const { row } = top;
@@ -92,7 +103,8 @@ export async function mergeRows(
     const folded = versions && fold(versions, merge, complete);
     if (folded) writer.push(folded);
     if (writer.isFull) await writer.upload();
-    if (top && isEnough?.(inputBytes)) return keyAfter(key.key());
+    if (top && enough && (inputBytes >= enough.inputBytes || writer.fileCount >= enough.files))
+      return keyAfter(key.key());
   }
   return undefined;
 }

@@ -1,5 +1,6 @@
 import type { Json } from "../base/api.ts";
 import { KiB, MiB } from "../base/limits.ts";
+import { keepShape } from "../base/shapes.ts";
 import type { Uploader } from "../manifest/attempt.ts";
 import type { FileRef } from "../manifest/format.ts";
 import type { Entry } from "./entry.ts";
@@ -125,3 +126,5 @@ export class RunWriter {
     return new SegmentWriter(Math.min(this.#expectedBytes, SEGMENT_BYTES + INDEX_BYTES));
   }
 }
+
+keepShape(new RunWriter({} as Uploader, { run: [0, 0, 0], asOf: 0 }));

@@ -1,9 +1,9 @@
-import { type Codec, corrupt, fromKey, fromUtf8, Page, Row } from "../../contract/index.ts";
+import { type Codec, corrupt, fromKey, fromUtf8, keepShape, Page, Row } from "../../contract/index.ts";
 import { KvEncoder } from "./encoder.ts";
 import type { Checked } from "./record.ts";
 import { parseSpecial, type Special, showSpecial } from "./special.ts";
 import { decodeValue, PLAIN, show } from "./value.ts";
-import { HEAD_BYTES, WRITE_VERSION } from "./write-format.ts";
+import { HEAD_BYTES, startWrite, WRITE_VERSION } from "./write-format.ts";
 
 const damaged = (reason: string): Error => corrupt("a logged kv write", reason);
 
@@ -52,6 +52,8 @@ export class Batch {
     }
   }
 }
+
+keepShape(new Batch(startWrite(0, 0, 0).page.bytes));
 
 export const codec: Codec<Checked, Batch> = {
   encode(records, texts) {

@@ -6,6 +6,7 @@ import {
   endOfValue,
   invalidRecord,
   KiB,
+  keepShape,
   LIMITS,
   MillraceError,
   memberText,
@@ -158,3 +159,5 @@ export class KvEncoder implements Encoder<Checked> {
     return page.bytes;
   }
 }
+
+keepShape(new KvEncoder());

@@ -9,6 +9,7 @@ import {
   type Json,
   type JsonBytes,
   KiB,
+  keepShape,
   Page,
   seal,
   UNSURE,
@@ -65,6 +66,8 @@ export class Batch {
     return new Batch(concat(bodies), this.isRestored, concat(hashes));
   }
 }
+
+keepShape(new Batch(new Uint8Array(0), false));
 
 /** The engine checks that a record is JSON, and any value will do. */
 export const record = z.unknown() as z.ZodType<Json, Json>;

@@ -5,6 +5,7 @@ import {
   endOfValue,
   invalidRecord,
   type JsonObject,
+  keepShape,
   skipSpace,
   validValueAt,
 } from "../../contract/index.ts";
@@ -68,6 +69,8 @@ class RowEncoder implements Encoder<JsonObject> {
     return this.#writer.finish();
   }
 }
+
+keepShape(new RowEncoder());
 
 export const codec: Codec<JsonObject, Batch> = {
   encode(records, texts) {

@@ -1,4 +1,4 @@
-import { copyBytes, KiB, Page, utf8 } from "../../contract/index.ts";
+import { copyBytes, KiB, keepShape, Page, utf8 } from "../../contract/index.ts";
 
 /** Up to this length, copying characters one by one is faster than a call to the encoder. */
 const COPIED_LENGTH = 256;
@@ -74,3 +74,5 @@ export class TextBuffer {
     this.#tally.bytes += length + PART_OVERHEAD_BYTES;
   }
 }
+
+keepShape(new TextBuffer({ bytes: 0 }));

@@ -1,4 +1,4 @@
-import { corrupt } from "../../contract/index.ts";
+import { corrupt, keepShape } from "../../contract/index.ts";
 
 /** Numbers are varints. A signed one is zigzagged, and so must lie within ±2^52. */
 export class ByteWriter {
@@ -118,3 +118,5 @@ export class ByteReader {
     throw corrupt(this.#object(), reason);
   }
 }
+
+keepShape(new ByteReader(new Uint8Array(0), () => ""));

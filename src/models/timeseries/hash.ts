@@ -5,11 +5,11 @@
 export function hashOf(bytes: DataView, start: number, end: number): number {
   let low = 0x9747b28c ^ (end - start);
   let high = 0x165667b1;
-  let at = start;
-  for (; at < end; at += 4) {
-    let word = 0;
-    if (at + 4 <= end) word = bytes.getInt32(at, true);
-    else for (let last = at; last < end; last++) word = (word << 8) | bytes.getUint8(last);
+  const wordsEnd = end - ((end - start) & 3);
+  let tail = 0;
+  for (let at = wordsEnd; at < end; at++) tail = (tail << 8) | bytes.getUint8(at);
+  for (let at = start; at < end; at += 4) {
+    const word = at < wordsEnd ? bytes.getInt32(at, true) : tail;
     low = Math.imul(low ^ word, 0xcc9e2d51);
     low = (low << 15) | (low >>> 17);
     high = Math.imul(((high << 13) | (high >>> 19)) + low, 0x1b873593) ^ word;

@@ -1,4 +1,4 @@
-import { defineModel, defineRoute, jsonResponse, showResult } from "../../contract/index.ts";
+import { defineModel, defineRoute, jsonResponse, MiB, showResult } from "../../contract/index.ts";
 import { changes, streamChanges } from "./changes.ts";
 import { compactionOf } from "./compaction/index.ts";
 import { SeriesDelta } from "./delta.ts";
@@ -46,7 +46,7 @@ export const timeseries = defineModel({
   rows,
   settings: SETTINGS,
   // A flush stores the labels of each series, however few samples it has.
-  defaults: { flushIntervalMs: 10_000 },
+  defaults: { flushIntervalMs: 10_000, flushBytes: 14 * MiB },
   loadImage,
   openDelta: (image, settings: Settings) => new SeriesDelta(image, settings),
   resolve(write, snapshot) {

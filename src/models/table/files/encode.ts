@@ -1,7 +1,7 @@
 // From the values of one column in a row group to its chunk.
 import { ByteWriter } from "hyparquet-writer";
 import { writeRleBitPackedHybrid } from "hyparquet-writer/src/encoding.js";
-import { KiB, NO_BYTES, utf8, viewOf } from "../../../contract/index.ts";
+import { KiB, keepShape, NO_BYTES, utf8, viewOf } from "../../../contract/index.ts";
 import { Extremes, type StoredBounds } from "../../../sql/statistics.ts";
 import { type ColumnType, compare, type Present, weigh } from "../../../sql/values.ts";
 import type { Flat } from "../../../sql/vector.ts";
@@ -171,3 +171,5 @@ export function encodeChunk(file: ByteWriter, flat: Flat, type: ColumnType): Enc
     },
   };
 }
+
+keepShape(new ByteWriter(0));

@@ -1,3 +1,4 @@
+import { keepShape } from "../../../contract/index.ts";
 import { TIME } from "../../../sql/table.ts";
 import type { Integer, Value } from "../../../sql/values.ts";
 import { type Batch, type Flat, flatten, flatValue, isCoded } from "../../../sql/vector.ts";
@@ -77,6 +78,8 @@ export class Pile {
     return held ? flatValue(held.values, placeOf(held, this.#rowOf[row] as number)) : null;
   }
 }
+
+keepShape(new Pile(0));
 
 function placeOf({ codes }: Held, row: number): number {
   return codes === undefined ? row : (codes[row] as number);

@@ -1,5 +1,5 @@
 // Snappy, a word at a time. The libraries go byte by byte, which made them most of a flush and of a cold scan.
-import { viewOf } from "../../../contract/index.ts";
+import { keepShape, viewOf } from "../../../contract/index.ts";
 
 /** A page's buffer goes on for this long, so that it can be written and read a word at a time. */
 export const SLACK_BYTES = 16;
@@ -96,6 +96,8 @@ class Output {
     this.at = at;
   }
 }
+
+keepShape(new Output(0));
 
 function compressBlock(block: Uint8Array, output: Output): void {
   const view = viewOf(block);

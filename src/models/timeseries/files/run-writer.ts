@@ -1,4 +1,4 @@
-import { KiB, type Uploader } from "../../../contract/index.ts";
+import { KiB, keepShape, type Uploader } from "../../../contract/index.ts";
 import type { LabelSet } from "../labels.ts";
 import type { Samples } from "../samples.ts";
 import { FileWriter } from "./file-writer.ts";
@@ -53,3 +53,5 @@ export class SeriesRunWriter {
     this.#files.push(await this.#uploader.upload(bytes, meta, { extension: EXTENSION }));
   }
 }
+
+keepShape(new SeriesRunWriter({} as Uploader, { cover: [] } as unknown as RunPlan));

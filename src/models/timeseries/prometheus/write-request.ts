@@ -1,6 +1,14 @@
 // Reads remote write 1.0 straight into a payload. Metadata and exemplars are passed over.
 import { isUtf8 } from "node:buffer";
-import { bufferOf, fromKey, type Key, LIMITS, tooManyRecords, viewOf } from "../../../contract/index.ts";
+import {
+  bufferOf,
+  fromKey,
+  type Key,
+  keepShape,
+  LIMITS,
+  tooManyRecords,
+  viewOf,
+} from "../../../contract/index.ts";
 import { shortened } from "../admission.ts";
 import { labelSetOf } from "../labels.ts";
 import { MAX_LABELS, MAX_LABELS_BYTES } from "../limits.ts";
@@ -10,6 +18,8 @@ import { isTime, TIME_RULE } from "../time.ts";
 import { decoding } from "./messages.ts";
 
 const [VARINT, BIT_64, DELIMITED, BIT_32] = [0, 1, 2, 5];
+/** The tags of the fields 1 and 2, when they are delimited. */
+const [FIRST, SECOND] = [0x0a, 0x12];
 const HISTOGRAMS = "native histograms are not stored; leave send_native_histograms off";
 
 class WriteRequestReader {
@@ -44,7 +54,9 @@ class WriteRequestReader {
     if (this.#series === LIMITS.recordsPerWrite) throw tooManyRecords();
     const { samples } = this.#payload;
     const before = samples.length;
-    let [labels, histograms, untimely] = [0, 0, 0];
+    let labels = this.#readShortLabels(end);
+    let histograms = 0;
+    let untimely = 0;
     while (this.#more(end)) {
       const tag = this.#varint();
       if (this.#is(tag, 1, DELIMITED))
@@ -64,6 +76,27 @@ class WriteRequestReader {
     if (fault === undefined && count > 0) this.#payload.endSeries();
     else this.#payload.dropSeries();
     this.#series++;
+  }
+
+  /** Those that come first, with a name and then a value, and each length in one byte. Returns how many. */
+  #readShortLabels(end: number): number {
+    const bytes = this.#bytes;
+    const places = this.#places;
+    let at = this.#at;
+    let count = 0;
+    for (; count < MAX_LABELS && at + 6 <= end && bytes[at] === FIRST && bytes[at + 2] === FIRST; count++) {
+      const length = bytes[at + 1] as number;
+      const stop = at + 2 + length;
+      const valueAt = at + 6 + (bytes[at + 3] as number);
+      if (length >= 0x80 || stop > end || valueAt > stop) break;
+      if (bytes[valueAt - 2] !== SECOND || bytes[valueAt - 1] !== stop - valueAt) break;
+      places[4 * count] = at + 4;
+      places[4 * count + 1] = valueAt - 2;
+      places[4 * count + 2] = valueAt;
+      places[4 * count + 3] = at = stop;
+    }
+    this.#at = at;
+    return count;
   }
 
   #readLabel(end: number, label: number): void {
@@ -216,6 +249,8 @@ class WriteRequestReader {
     else throw new RangeError(`field ${tag >>> 3} has the wire type ${type}`);
   }
 }
+
+keepShape(new WriteRequestReader(new Uint8Array(0)));
 
 /** A series that is at fault is refused alone. A body that is no WriteRequest is refused whole. */
 export function decodeWriteRequest(bytes: Uint8Array): PartialWrite {

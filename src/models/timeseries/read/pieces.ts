@@ -1,5 +1,7 @@
 // Fetches and decodes the parts of series, a bounded batch at a time, with the next batch under way.
+
 import type { ByteRange } from "../../../contract/index.ts";
+import { keepShape } from "../../../contract/index.ts";
 import { ByteReader } from "../bytes.ts";
 import { readChunk } from "../files/chunk.ts";
 import { type Page, unpack } from "../files/layout.ts";
@@ -137,6 +139,8 @@ class Decoder {
     return reader;
   }
 }
+
+keepShape(new Decoder());
 
 /** The samples in `range` of `series`. Each list must be used up before the next is asked for. */
 export async function* piecesOf(
