@@ -103,11 +103,11 @@ export class Lease implements Allowance {
   /** Records that it holds `bytes` in all, which exist already and so cannot be refused. */
   settle(bytes: number): void {
     const runtime = this.#runtime;
-    this.#memory.set(this.#share, this.#released ? 0 : Math.max(0, bytes), runtime.now() + LEASE_MS);
+    const now = runtime.now();
+    this.#memory.set(this.#share, this.#released ? 0 : Math.max(0, bytes), now + LEASE_MS);
     if (this.bytes < RENEWED_BYTES) return;
-    const dueAt = runtime.now() + RENEW_MS;
     this.#cancelRenewal ??= runtime.timer(RENEW_MS, () => {
-      this.#memory.rang(dueAt, runtime.now());
+      this.#memory.rang(now + RENEW_MS, runtime.now());
       this.#cancelRenewal = undefined;
       this.settle(this.bytes);
     });

@@ -2,16 +2,10 @@ import type { Lease } from "../base/lease.ts";
 import { KiB } from "../base/limits.ts";
 import type { EncodedWrite } from "../contract/route.ts";
 import { ALONE_BYTES } from "../edge/encode.ts";
+import type { Encoding } from "../input/sheet-reader.ts";
 
 /** A write that holds less is not worth counting. */
 const SMALL_BYTES = 64 * KiB;
-
-export interface Encoding {
-  /** What it holds now, and what `finish` needs on top of that. */
-  readonly sizeBytes: number;
-  readonly finishBytes: number;
-  finish(): EncodedWrite;
-}
 
 /**
  * Keeps what one write holds in the isolate's budget. Each piece is taken only once there is room for it, and

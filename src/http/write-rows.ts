@@ -6,8 +6,8 @@ import type { EncodedWrite } from "../contract/route.ts";
 import { noRecord, WriteEncoder } from "../edge/encode.ts";
 import type { Gateway } from "../edge/gateway.ts";
 import type { InputOptions } from "../input/options.ts";
-import type { SheetReader } from "../input/sheet-reader.ts";
-import type { Encoding, Meter } from "./write-meter.ts";
+import type { Encoding, SheetReader } from "../input/sheet-reader.ts";
+import type { Meter } from "./write-meter.ts";
 
 /** A row repeats the columns' names, so a small file can make much JSON. */
 const MAX_CHARACTERS = 24 * MiB;

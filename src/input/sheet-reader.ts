@@ -8,7 +8,9 @@ import { Sheet, type SheetEncoder } from "./sheet.ts";
 import { located } from "./source.ts";
 import { Survey } from "./survey.ts";
 
-interface Encoding {
+/** A write that is being encoded. */
+export interface Encoding {
+  /** What it holds now, and what `finish` needs on top of that. */
   readonly sizeBytes: number;
   readonly finishBytes: number;
   finish(): { payload: Uint8Array; count: number };

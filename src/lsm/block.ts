@@ -3,7 +3,6 @@
 
 import { bufferOf, NO_BYTES, viewOf } from "../base/bytes.ts";
 import { assert } from "../base/errors.ts";
-import { keepShape } from "../base/shapes.ts";
 import { compareKeys, type Entry, type Key } from "./entry.ts";
 import { copyBytes, Page, Row } from "./row.ts";
 
@@ -83,8 +82,6 @@ export class Block {
     return at < this.count && this.key(at) === key ? this.entries(at, at + 1)[0] : undefined;
   }
 }
-
-keepShape(new Block(new Uint8Array(4)));
 
 class Column {
   page = new Page(NO_BYTES);

@@ -8,7 +8,7 @@ import { lastWriteWins, type Merge } from "./entry.ts";
 import type { Memtable } from "./memtable.ts";
 import { type Folding, mergeRows } from "./merge-rows.ts";
 import type { Slice } from "./row.ts";
-import { type Run, type RunFile, RunWriter, runsOf, type Summarize } from "./runs.ts";
+import { type Run, type RunFile, type RunId, RunWriter, runsOf, type Summarize } from "./runs.ts";
 import { scanBlocks } from "./segment-reader.ts";
 import { type Job, jobOf, maxRuns, planBySize, planForReads, planForSpace } from "./tiering.ts";
 
@@ -43,6 +43,15 @@ function foldingOf<Settings>(
   return { merge: policy.merge?.(snapshot, now) ?? lastWriteWins, complete, passing };
 }
 
+function writerOf<Settings>(
+  { summarize }: MergePolicy<Settings>,
+  context: Uploader & { snapshot: Snapshot<Settings> },
+  run: RunId,
+  expectedBytes: number,
+): RunWriter {
+  return new RunWriter(context, { run, asOf: context.snapshot.epoch }, summarize, expectedBytes);
+}
+
 async function* blocksOf(snapshot: Snapshot, files: RunFile[], aheadBytes: number): AsyncGenerator<Slice> {
   const options = { bulkBytes: Math.min(BULK_BYTES, Math.ceil(aheadBytes / 2)), overlap: true };
   for (const file of files) yield* scanBlocks(snapshot, file, options);
@@ -54,13 +63,8 @@ export async function flushMemtable<Settings>(
   context: Uploader & { snapshot: Snapshot<Settings>; now: number },
   policy: MergePolicy<Settings> = {},
 ): Promise<Edit> {
-  const { manifestId, epoch } = context.snapshot;
-  const writer = new RunWriter(
-    context,
-    { run: [manifestId, manifestId, 0], asOf: epoch },
-    policy.summarize,
-    memtable.sizeBytes,
-  );
+  const { manifestId } = context.snapshot;
+  const writer = writerOf(policy, context, [manifestId, manifestId, 0], memtable.sizeBytes);
   await mergeRows([[memtable.rows()].values()], writer, foldingOf(policy, context, false));
   return { add: await writer.finish() };
 }
@@ -111,12 +115,7 @@ export async function rewriteFile<Settings>(
 ): Promise<RunFile[]> {
   const { snapshot } = context;
   const complete = runsOf(snapshot.files).at(-1)?.files.includes(file) ?? false;
-  const writer = new RunWriter(
-    context,
-    { run: file.meta.run, asOf: snapshot.epoch },
-    policy.summarize,
-    file.bytes,
-  );
+  const writer = writerOf(policy, context, file.meta.run, file.bytes);
   await mergeRows(
     [blocksOf(snapshot, [file], READ_AHEAD_BYTES)],
     writer,
@@ -134,12 +133,7 @@ async function mergeStep<Settings>(
   const { snapshot } = context;
   const complete = !runsOf(snapshot.files).some(({ id }) => id[1] < job.output[0]);
   const inputs = job.inputs.flatMap((run) => run.files);
-  const writer = new RunWriter(
-    context,
-    { run: job.output, asOf: snapshot.epoch },
-    policy.summarize,
-    bytesOf(inputs),
-  );
+  const writer = writerOf(policy, context, job.output, bytesOf(inputs));
   const sources = job.inputs.map(({ files }) =>
     blocksOf(snapshot, files, READ_AHEAD_BYTES / job.inputs.length),
   );

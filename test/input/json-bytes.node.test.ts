@@ -6,6 +6,7 @@ import { encodeWrite, WriteEncoder } from "../../src/edge/encode.ts";
 import { JsonBytes } from "../../src/input/json-bytes.ts";
 import { kv } from "../../src/models/kv/index.ts";
 import { log } from "../../src/models/log/index.ts";
+import { table } from "../../src/models/table/index.ts";
 import { decode, SEEDED } from "./support.ts";
 
 const MANY = { ...SEEDED, numRuns: 4000 };
@@ -66,9 +67,14 @@ const plain = fc.record(
   { noNullPrototype: true },
 );
 
+const row = fc.dictionary(fc.constantFrom("a", "ab", "é😀", 'q"', "__proto__"), value, {
+  noNullPrototype: true,
+});
+
 describe.for([
   { model: kv, record: plain },
   { model: log, record: value },
+  { model: table, record: row },
 ])("$model.name", ({ model, record }) => {
   test("an ordinary body is encoded from its bytes, as it would be from its text", async () => {
     await fc.assert(
@@ -120,6 +126,38 @@ test.for([
   '{"key":"a"}',
 ])("a kv record that is not a plain key and value is left to its schema: %#", (text) => {
   expect(fromBytes(kv, text)).toBeUndefined();
+});
+
+test("a table's numbers and names are encoded from bytes as from text, however they are spelled", async () => {
+  const number = fc.stringMatching(
+    /^-?(0|[1-9]\d{0,18}|900719925474099[0-3])(\.\d{1,20})?([eE][-+]?\d{1,3})?$/,
+  );
+  const name = fc.constantFrom('"n"', '"N"', '"\\u006e"', '"é"', '"É"', '"Ã©"');
+  await fc.assert(
+    fc.property(fc.array(fc.tuple(name, number), { minLength: 1 }), (cells) => {
+      const bytes = Buffer.from(cells.map(([name, number]) => `{${name}:${number}}`).join("\n"));
+      expect(fromBytes(table, bytes, "ndjson")).toEqual(fromText(table, bytes, "ndjson"));
+    }),
+    MANY,
+  );
+});
+
+const wide = (count) =>
+  JSON.stringify(Object.fromEntries(Array.from({ length: count }, (_, at) => [`c${at}`, 1])));
+
+test.for([
+  '{"a":1,"a":2}',
+  '{"a":1,"A":2}',
+  '{"":1}',
+  '{"\\ud83d":1}',
+  '{"a":1,}',
+  "[[1]]",
+  "1",
+  wide(1001),
+  // Its nulls would take several times the memory of the body.
+  `[${wide(200)},${"{},".repeat(1000)}${wide(200)}]`,
+])("a table's row that is at fault, or outgrows its body, is left to the text's reader: %#", (text) => {
+  expect(fromBytes(table, text)).toBeUndefined();
 });
 
 test("a value is proved valid just when JSON.parse takes it", async () => {

@@ -143,7 +143,7 @@ export class Flusher {
         if (buffer.frozen.length === 0) freeze();
         checkOpen();
         const oldest = buffer.frozen[0] as FrozenDelta;
-        // Its files are built in memory, and then copied once.
+        // Its files are built in memory, and a put copies each.
         await lease.reserve(Math.min(MAX_FLUSH_BYTES, 2 * oldest.bytes));
         await this.#endIfFenced(() => this.#flush(oldest));
       } catch (error) {

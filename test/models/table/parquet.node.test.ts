@@ -1,4 +1,5 @@
 // Our pages against the library's: each reads what the other writes. The first release wrote with the library.
+import { createHash } from "node:crypto";
 import * as fc from "fast-check";
 import { parquetReadObjects } from "hyparquet";
 import { snappyUncompress } from "hyparquet/src/snappy.js";
@@ -91,6 +92,19 @@ test("the library reads our files", async () => {
     expect(rows.map(({ a = null }) => (typeof a === "bigint" ? integer(a) : a))).toEqual(values);
   });
   await fc.assert(property, { ...SEEDED, numRuns: 80 });
+});
+
+test("Snappy copies some blocks after one that it cannot shrink, and then shrinks the rest", () => {
+  const block = 65_536;
+  const noise = createHash("shake128", { outputLength: block }).digest();
+  for (const blocks of [1, 8, 20]) {
+    const bytes = Buffer.concat([noise, Buffer.alloc(blocks * block - 1, "abcdefg")]);
+    const [packed, restored] = [compress(bytes), new Uint8Array(bytes.length)];
+    snappyUncompress(packed, restored);
+    expect(bytes.equals(restored)).toBe(true);
+    expect(bytes.equals(uncompress(packed, bytes.length))).toBe(true);
+    expect(Math.floor(packed.length / block)).toBe(Math.min(8, blocks + 1));
+  }
 });
 
 test("our Snappy and the library's undo each other, whatever the lengths and distances of its repeats", async () => {

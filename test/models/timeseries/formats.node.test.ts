@@ -1,3 +1,4 @@
+import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { MillraceError } from "../../../src/base/errors.ts";
@@ -278,6 +279,38 @@ describe("Prometheus's messages", () => {
         all.map((one) => ({ ...one, matchers: one.matchers.map(matcherOf) })),
       );
     });
+  });
+
+  test("a series' labels are read alike, whole or damaged, whether or not they come first in it", async () => {
+    const sample = [0x12, 2, 0x10, 5];
+    const unknown = [0x78, 0];
+    const outcomeOf = (fields) => {
+      const writer = new BinaryWriter();
+      try {
+        const write = decodeWriteRequest(writer.uint32(0x0a).bytes(Uint8Array.from(fields)).finish());
+        return write.payload.finish();
+      } catch (error) {
+        return error.code;
+      }
+    };
+    const word = fc.oneof(
+      fc.string({ unit: fc.constantFrom(..."\n\x12ab"), maxLength: 3 }),
+      fc.stringMatching(/^a{120,130}$/),
+    );
+    const edits = fc.array(fc.tuple(fc.nat(), fc.constantFrom(0, 1, 2, 5, 0x0a, 0x12, 0x7f, 0x80, 0xff)), {
+      maxLength: 2,
+    });
+    const property = fc.property(
+      fc.array(fc.tuple(word, word), { minLength: 1, maxLength: 3 }),
+      edits,
+      (labels, edits) => {
+        const reader = new BinaryReader(writeRequest([{ labels, samples: [] }]).subarray(1));
+        const fields = [...reader.bytes(), ...sample];
+        for (const [at, byte] of edits) fields[at % fields.length] = byte;
+        expect(outcomeOf(fields)).toEqual(outcomeOf([...unknown, ...fields]));
+      },
+    );
+    await fc.assert(property, { seed: 7, numRuns: 5000 });
   });
 
   test("a damaged request is read or refused, and never crashes the decoder", async () => {
