@@ -244,7 +244,7 @@ export class Clients {
     const least = this.#acknowledged.get(deployment) ?? 0;
     const earlier = new Set(this.#setting.ledger.held(deployment.coordinator.disk).discarded);
     return deployment.coordinator.call(async (store, process) => {
-      const { discarded } = this.#setting.ledger.held(process);
+      const { discarded, skipped } = this.#setting.ledger.held(process);
       const seen = await store.read(reading.name, this.#query(reading));
       if (!process.alive) return undefined;
       assert(
@@ -253,12 +253,8 @@ export class Clients {
       );
       // A slow read rightly shows the writes that were discarded after it was sent.
       const since = discarded.filter((write) => !earlier.has(write));
-      return this.#check(
-        reading,
-        seen,
-        process,
-        since.some(({ epoch }) => epoch === seen.epoch) ? since : [],
-      );
+      const last = skipped.get(seen.epoch) ?? seen.epoch;
+      return this.#check(reading, seen, process, since.some(({ epoch }) => epoch === last) ? since : []);
     });
   }
 

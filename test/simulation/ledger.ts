@@ -22,6 +22,8 @@ interface Holding {
   ids: Set<string>;
   /** Unflushed writes that an operator chose to lose, in that order. */
   discarded: Logged[];
+  /** For each epoch that a recovery skipped to, that of the last write before it. */
+  skipped: Map<number, number>;
 }
 
 interface Replayed {
@@ -67,7 +69,7 @@ export class Ledger {
 
   held(holder: Disk | Process): Holding {
     if (!this.#holdings.has(holder))
-      this.#holdings.set(holder, { writes: new Map(), ids: new Set(), discarded: [] });
+      this.#holdings.set(holder, { writes: new Map(), ids: new Set(), discarded: [], skipped: new Map() });
     return this.#holdings.get(holder);
   }
 
@@ -111,7 +113,7 @@ export class Ledger {
 
   committed(disk: Disk, changes: Change[]) {
     const world = this.#world;
-    const { writes, ids, discarded } = this.held(disk);
+    const { writes, ids, discarded, skipped } = this.held(disk);
     const first = changes.find((change) => "put" in change && change.table === "wal")?.put;
     const rows = new Map(
       changes
@@ -119,7 +121,9 @@ export class Ledger {
         .map(({ put, bytes }) => [put, bytes]),
     );
     for (const { entries, position } of first ? readGroups(readOnly(rows), first - 1) : []) {
-      for (const { digest: id, epoch, at: now, payload } of entries.filter((entry) => "payload" in entry)) {
+      for (const { type, digest: id, epoch, at: now, payload } of entries) {
+        if (type === "skip") skipped.set(epoch, Math.max(0, ...writes.keys()));
+        if (payload === undefined) continue;
         this.name(epoch, id);
         world.check(!ids.has(id), `promise 1: ${id} is logged twice`);
         world.check(!this.refused.has(id), `promise 2: ${id} was refused, and is logged`);
