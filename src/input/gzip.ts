@@ -1,6 +1,6 @@
 import { pipeline, Readable } from "node:stream";
 import { createGunzip, gunzipSync } from "node:zlib";
-import { concat } from "../base/bytes.ts";
+import { concat, NO_BYTES } from "../base/bytes.ts";
 import { MillraceError, messageOf } from "../base/errors.ts";
 
 export function isGzip(bytes: Uint8Array): boolean {
@@ -28,7 +28,7 @@ export function inflate(bytes: Uint8Array, maxBytes: number): Uint8Array {
 export async function* inflated(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   const iterator = chunks[Symbol.asyncIterator]();
   const rest = { [Symbol.asyncIterator]: () => iterator };
-  let head: Uint8Array = new Uint8Array(0);
+  let head = NO_BYTES;
   while (head.length < 2) {
     const next = await iterator.next();
     if (next.done) break;

@@ -1,6 +1,7 @@
 // Checks JSON where it lies in a body's bytes, and makes no string or object of it. It only ever proves text valid.
 // What it is unsure of is read again the usual way, which names the fault if there is one.
 
+import { NO_BYTES, viewOf } from "../base/bytes.ts";
 import { LIMITS } from "../base/limits.ts";
 import { keepShape } from "../base/shapes.ts";
 
@@ -31,7 +32,7 @@ export class JsonBytes {
   constructor(bytes: Uint8Array, ndjson: boolean, lines: number[]) {
     this.#lines = lines;
     this.bytes = bytes;
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.view = viewOf(bytes);
     this.#ndjson = ndjson;
   }
 
@@ -161,4 +162,4 @@ export class JsonBytes {
   }
 }
 
-keepShape(new JsonBytes(new Uint8Array(0), false, []));
+keepShape(new JsonBytes(NO_BYTES, false, []));

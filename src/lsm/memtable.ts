@@ -1,5 +1,4 @@
 import { firstIndex } from "../base/search.ts";
-import { keepShape } from "../base/shapes.ts";
 import { Arena, HEAD_BYTES } from "./arena.ts";
 import { descending, ENTRY_OVERHEAD_BYTES, type Entry, type Key, type KeyRange, OPERAND } from "./entry.ts";
 import { compareRows, hashRow, Row, rowOf, type Slice } from "./row.ts";
@@ -10,21 +9,10 @@ const LAST_BATCH = 256;
 /** A row's head, and its address in the list, the order and the hash table. */
 const ROW_OVERHEAD_BYTES = HEAD_BYTES + 32;
 
-class RowsAt {
-  readonly #arena: Arena;
-  readonly #addresses: readonly number[];
-
-  constructor(arena: Arena, addresses: readonly number[]) {
-    this.#arena = arena;
-    this.#addresses = addresses;
-  }
-
-  load(at: number, row: Row): void {
-    this.#arena.load(this.#addresses[at] as number, row);
-  }
+/** One function for all memtables, since a closure for each would undo the optimization of the loop that calls it. */
+function load(this: { arena: Arena; sorted: readonly number[] }, at: number, row: Row): void {
+  this.arena.load(this.sorted[at] as number, row);
 }
-
-keepShape(new RowsAt(new Arena(), []));
 
 /**
  * Entries in memory, packed. It only grows, so a reader that names an epoch sees the same whatever is added
@@ -83,7 +71,8 @@ export class Memtable {
   /** As `sorted`, with no object for an entry. */
   rows(): Slice {
     const sorted = this.#inOrder();
-    return { rows: new RowsAt(this.#arena, sorted), from: 0, to: sorted.length };
+    const rows = { arena: this.#arena, sorted, load };
+    return { rows, from: 0, to: sorted.length };
   }
 
   /** The entries in a range through `epoch`, in batches that never part the versions of a key. */

@@ -6,7 +6,6 @@ import {
   endOfValue,
   invalidRecord,
   KiB,
-  keepShape,
   LIMITS,
   MillraceError,
   memberText,
@@ -159,5 +158,3 @@ export class KvEncoder implements Encoder<Checked> {
     return page.bytes;
   }
 }
-
-keepShape(new KvEncoder());
