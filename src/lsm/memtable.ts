@@ -1,4 +1,5 @@
 import { firstIndex } from "../base/search.ts";
+import { keepShape } from "../base/shapes.ts";
 import { Arena, HEAD_BYTES } from "./arena.ts";
 import { descending, ENTRY_OVERHEAD_BYTES, type Entry, type Key, type KeyRange, OPERAND } from "./entry.ts";
 import { compareRows, hashRow, Row, rowOf, type Slice } from "./row.ts";
@@ -13,6 +14,8 @@ const ROW_OVERHEAD_BYTES = HEAD_BYTES + 32;
 function load(this: { arena: Arena; sorted: readonly number[] }, at: number, row: Row): void {
   this.arena.load(this.sorted[at] as number, row);
 }
+
+keepShape({ arena: new Arena(), sorted: [], load });
 
 /**
  * Entries in memory, packed. It only grows, so a reader that names an epoch sees the same whatever is added
