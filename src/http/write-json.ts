@@ -1,6 +1,6 @@
 // A write whose body is JSON or NDJSON.
 import { concat, NO_BYTES } from "../base/bytes.ts";
-import { LIMITS, parsingBytes } from "../base/limits.ts";
+import { LIMITS, MiB, parsingBytes } from "../base/limits.ts";
 import type { Model } from "../contract/model.ts";
 import type { EncodedWrite } from "../contract/route.ts";
 import { WriteEncoder } from "../edge/encode.ts";
@@ -9,6 +9,9 @@ import { JsonSplitter } from "../input/json-splitter.ts";
 import { located } from "../input/source.ts";
 import type { Meter } from "./write-meter.ts";
 import { RowsEncoder } from "./write-rows.ts";
+
+/** A larger body is encoded a piece at a time. It would wait long for the room to be encoded whole, and others behind it. */
+const AT_ONCE_BYTES = 2 * MiB;
 
 /** A small body is an array of one piece, and is not counted. */
 type Pieces = [Uint8Array] | AsyncIterable<Uint8Array>;
@@ -31,12 +34,14 @@ export async function encodeJson(
   if (Array.isArray(body))
     return encoder.fromBytes(body[0], ndjson, lines) ?? encodeTexts(encoder, body, options, meter, lines);
   const { pieces, bytes } = await meter.gather(body);
-  const write = await meter.step(
-    3 * bytes,
-    () => encoder.fromBytes(pieces.length === 1 ? (pieces[0] as Uint8Array) : concat(pieces), ndjson, lines),
-    (encoded) => encoded?.payload.length ?? bytes,
-  );
-  return write ?? encodeTexts(encoder, taking(pieces), options, meter, lines, bytes);
+  const write =
+    bytes <= AT_ONCE_BYTES &&
+    (await meter.step(
+      3 * bytes,
+      () => encoder.fromBytes(pieces[1] ? concat(pieces) : (pieces[0] ?? NO_BYTES), ndjson, lines),
+      (encoded) => encoded?.payload.length ?? bytes,
+    ));
+  return write || encodeTexts(encoder, taking(pieces), options, meter, lines, bytes);
 }
 
 async function* taking(pieces: Uint8Array[]): AsyncGenerator<Uint8Array> {

@@ -1,6 +1,5 @@
 // count (u32), then a column each of: key length (u16), value length (u32), kind (u8), epoch (f64),
 // keys, values. Columns compress well, and all the keys become one string in one call.
-
 import { bufferOf, NO_BYTES, viewOf } from "../base/bytes.ts";
 import { assert } from "../base/errors.ts";
 import { compareKeys, type Entry, type Key } from "./entry.ts";

@@ -5,6 +5,11 @@ import { MiB } from "../../src/base/limits.ts";
 import { Memory } from "../../src/base/memory.ts";
 import { sharingTimers } from "../../src/base/timers.ts";
 import { WriteQueue } from "../../src/coordinator/write/admission.ts";
+import { encodeJson } from "../../src/http/write-json.ts";
+import { Meter } from "../../src/http/write-meter.ts";
+import { kv } from "../../src/models/kv/index.ts";
+import { log } from "../../src/models/log/index.ts";
+import { table } from "../../src/models/table/index.ts";
 import { Cache } from "../../src/storage/cache.ts";
 import { manualClock } from "../support/clock.ts";
 
@@ -209,6 +214,21 @@ test("the largest write is decoded beside whatever no wait would free", async ()
     await queue.hold({ payload: { length: 16 * MiB } }, (decoding) => decoding(async () => "decoded")),
   ).toBe("decoded");
 });
+
+test.for([kv, log, table])(
+  "the largest $name body is encoded beside full buffers, with no wait",
+  async (model) => {
+    const { clock, lease } = isolate();
+    lease("buffer").settle(60 * MiB);
+    const piece = Buffer.from(`{"key":"k","value":"${"x".repeat(1000)}"}\n`.repeat(100));
+    async function* body() {
+      for (let count = 0; count < 80; count++) yield piece;
+    }
+    const seen = fates([encodeJson(model, body(), { format: "ndjson" }, new Meter(lease()), [])]);
+    await clock.pass(1);
+    expect(seen).toEqual(["fulfilled"]);
+  },
+);
 
 test("a flush that does not fit waits for other flushes, and for nothing else", async () => {
   const { clock, lease } = isolate();

@@ -98,7 +98,12 @@ describe.for([
   test("what is beyond a limit is left to the text's reader, and what is at it is taken", () => {
     const holding = (text) => `{"key":"k","value":${text}}`;
     const nested = (depth) => holding("[".repeat(depth - 1) + "]".repeat(depth - 1));
-    const long = (bytes) => holding(`"${"x".repeat(bytes - holding('""').length)}"`);
+    // In members of 50,000 bytes, where the model takes others than these two.
+    const more =
+      model === table
+        ? Array.from({ length: 20 }, (_, at) => `,"c${at}":"${"x".repeat(50_000)}"`).join("")
+        : "";
+    const long = (bytes) => holding(`"${"x".repeat(bytes - holding('""').length - more.length)}"${more}`);
     const many = (count) => `[${Array(count).fill(holding("1"))}]`;
     for (const [make, limit] of [
       [nested, 64],
@@ -154,6 +159,7 @@ test.for([
   "[[1]]",
   "1",
   wide(1001),
+  `{"a":[${'"",'.repeat(22_000)}""]}`,
   // Its nulls would take several times the memory of the body.
   `[${wide(200)},${"{},".repeat(1000)}${wide(200)}]`,
 ])("a table's row that is at fault, or outgrows its body, is left to the text's reader: %#", (text) => {

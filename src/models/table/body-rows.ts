@@ -8,6 +8,8 @@ const CLOSE = 0x7d;
 const COMMA = 0x2c;
 /** Sparse rows, and nested values with many quotes, outgrow their body. Those are counted a piece at a time. */
 const SLACK_BYTES = 128 * KiB;
+/** A longer member takes memory to encode, for which the text's reader finds room first. */
+const MEMBER_BYTES = 64 * KiB;
 
 export function encodeBodyRows(json: JsonBytes): Uint8Array | undefined {
   const { bytes } = json;
@@ -21,7 +23,7 @@ export function encodeBodyRows(json: JsonBytes): Uint8Array | undefined {
     let nameEnd = spelling === undefined ? UNSURE : json.exactly(start, spelling.quoted);
     if (spelling === undefined || nameEnd === UNSURE) {
       nameEnd = json.string(start);
-      if (nameEnd === UNSURE) return UNSURE;
+      if (nameEnd === UNSURE || nameEnd - start > MEMBER_BYTES) return UNSURE;
       const column = columns.of(JSON.parse(buffer.toString("utf8", start, nameEnd)));
       // A character for each byte, to be compared with the bytes of the next row.
       spelling = { quoted: buffer.toString("latin1", start, nameEnd), column };
@@ -29,7 +31,7 @@ export function encodeBodyRows(json: JsonBytes): Uint8Array | undefined {
     }
     const valueAt = json.colon(nameEnd);
     const end = json.value(valueAt, 1);
-    if (end === UNSURE || spelling.column.length > writer.count) return UNSURE;
+    if (end === UNSURE || end - start > MEMBER_BYTES || spelling.column.length > writer.count) return UNSURE;
     writer.addCellBytes(spelling.column, body, valueAt, end);
     return writer.sizeBytes > bytes.length + SLACK_BYTES ? UNSURE : json.space(end);
   }

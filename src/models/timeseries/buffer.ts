@@ -1,6 +1,6 @@
 import type { LabelSet } from "./labels.ts";
 import type { HeldPart, Selection, Source } from "./read/part.ts";
-import { Samples } from "./samples.ts";
+import { SAMPLE_BYTES, Samples } from "./samples.ts";
 import { ALL_TIME, type TimeRange } from "./time.ts";
 
 /** A slice of its write's labels, a place in two lists and a map, and its place in a flush's order. */
@@ -25,9 +25,10 @@ export class SampleBuffer {
     return this.#labels.length;
   }
 
-  /** Without the text of the labels. */
+  /** Without the text of the labels, and with the copy that a flush makes of a series' samples. */
   get sizeBytes(): number {
-    return this.samples.heldBytes + this.#before.byteLength + this.#labels.length * SERIES_BYTES;
+    const { heldBytes, length } = this.samples;
+    return heldBytes + length * SAMPLE_BYTES + this.#before.byteLength + this.#labels.length * SERIES_BYTES;
   }
 
   /** The series' number here, which it is given if it has none. */

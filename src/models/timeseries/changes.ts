@@ -10,8 +10,10 @@ import type { Series } from "./record.ts";
 import { ALL_TIME } from "./time.ts";
 
 const TEXT_LENGTH = MiB / 4;
+/** A delta is sent in pieces, and so may have more than a read's answer. */
+const MAX_LABEL_BYTES = 2 * MAX_READ_LABEL_BYTES;
 
-/** The samples of a flush. Null if they are more than one read may give. */
+/** The samples of a flush. Null if they are more than one read may give, or their labels more than two may. */
 export interface SeriesChanges {
   series: Series[] | null;
 }
@@ -22,7 +24,7 @@ export async function* streamChanges(files: readonly FileRef[], snapshot: Snapsh
     runs.reduce((all, run) => all + sumOf(run, what), 0);
   if (
     sum("samples") > MAX_READ_SAMPLES ||
-    sum("labelBytes") + sum("series") * SERIES_COST_BYTES > MAX_READ_LABEL_BYTES
+    sum("labelBytes") + sum("series") * SERIES_COST_BYTES > MAX_LABEL_BYTES
   ) {
     yield '{"series":null}';
     return;

@@ -184,7 +184,7 @@ describe("export and deltas", () => {
       });
   });
 
-  test("a subscriber gets a flush's samples with their labels, or null if they are too many", async () => {
+  test("a subscriber gets a flush's samples with their labels, also more than one read may give", async () => {
     const store = await create({ flushBytes: 16 * 2 ** 20 });
     await store.write(RECORDS);
     await store.flush();
@@ -195,6 +195,7 @@ describe("export and deltas", () => {
       series: [up([[1, "stale"]]), up([[T0, 7]], { id: "1" })],
     });
     await store.write(range(45_000, (id) => up([[T0, 1]], { n: `${id}` })));
-    expect(await store.ok("GET", `/deltas/${(await store.flush()).manifestId}`)).toEqual({ series: null });
+    const { series } = await store.ok("GET", `/deltas/${(await store.flush()).manifestId}`);
+    expect(series).toHaveLength(45_000);
   });
 });

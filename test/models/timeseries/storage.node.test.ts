@@ -17,6 +17,36 @@ async function load(store, records) {
   await store.compact();
 }
 
+test.for([
+  { series: 1, samples: 10_000 },
+  { series: 2000, samples: 1 },
+])("a flush at the default size has a delta, with $series series a write", async ({ series, samples }) => {
+  const store = new MemoryStore();
+  const delta = await store.open();
+  for (let write = 0; delta.sizeBytes < timeseries.defaults.flushBytes; write++) {
+    const labelsOf = (id) => ({ id: `${samples > 1 ? id : write * series + id}`.padEnd(240, "x") });
+    const values = range(samples, (at) => [T0 + write * samples + at, 1]);
+    await store.write(range(series, (id) => ({ labels: labelsOf(id), samples: values })));
+  }
+  const { value } = await timeseries.streamChanges(await store.flush(), store.snapshot).next();
+  expect(value).toMatch(/^\{"series":\[\{/);
+});
+
+test.for([
+  { series: 1, samples: 50_100 },
+  { series: 8200, samples: 1 },
+])(
+  "ten writes of $series series are too much for a delta, which is then null",
+  async ({ series, samples }) => {
+    const store = new MemoryStore();
+    for (const write of range(10, (at) => at)) {
+      const values = range(samples, (at) => [T0 + at, 1]);
+      await store.write(range(series, (id) => ({ labels: { id: `${write}-${id}` }, samples: values })));
+    }
+    expect(await timeseries.changes(await store.flush(), store.snapshot)).toBe('{"series":null}');
+  },
+);
+
 describe("files and their merges", () => {
   const NAMES = ["up", "up2", "u", "é"];
   const EXTRA = [{}, { Zone: "a" }, { _: "b" }, { __name: "c" }, { long: "x".repeat(7000) }];
