@@ -1,5 +1,6 @@
-import { concat, fromUtf8, utf8 } from "../base/bytes.ts";
+import { concat, utf8 } from "../base/bytes.ts";
 import { corrupt } from "../base/errors.ts";
+import { parseInPieces } from "../input/json-pieces.ts";
 import { sheetReader } from "../input/sheet-reader.ts";
 import type { Codec } from "./model.ts";
 
@@ -7,7 +8,7 @@ const VERSION = 1;
 const PART_CHARACTERS = 65_536;
 
 function decode<Record>(payload: Uint8Array): Record[] {
-  const [version, records] = JSON.parse(fromUtf8(payload));
+  const [version, records] = parseInPieces(payload, 1) as [number, Record[]];
   if (version !== VERSION) throw corrupt("a logged write", `it has format version ${version}`);
   return records;
 }

@@ -3,6 +3,7 @@
 //   format 2, for a spreadsheet: [2, count, [[name, first, cells], …], types]
 // A retry is known by its payload's digest, so the bytes that a given write makes never change.
 import { concat, corrupt, fromUtf8, MillraceError, type Page, utf8 } from "../../contract/index.ts";
+import { parseInPieces } from "../../input/json-pieces.ts";
 import { minify } from "../../sql/json.ts";
 import type { ColumnType } from "../../sql/values.ts";
 import { TextBuffer } from "./text-buffer.ts";
@@ -10,6 +11,7 @@ import { TextBuffer } from "./text-buffer.ts";
 /** Rows times columns. Sparse rows take far more memory than their JSON. */
 const MAX_CELLS = 2_000_000;
 const COMMA = 0x2c;
+const CELLS_DEPTH = 3;
 
 /** A value before it meets its column. What parsing could change is kept as `[source text]`. */
 export type Cell = null | boolean | number | string | [string];
@@ -21,6 +23,8 @@ export interface Batch {
   /** For a spreadsheet: the type as which each column was read, or null if it is empty. */
   types?: (ColumnType | null)[] | undefined;
 }
+
+type Payload = [version: number, count: number, columns: Batch["columns"], types?: Batch["types"]];
 
 export function checkCells(rows: number, width: number): void {
   if (rows * width <= MAX_CELLS) return;
@@ -131,7 +135,7 @@ export class PayloadWriter {
 }
 
 export function decode(payload: Uint8Array): Batch {
-  const [version, count, columns, types] = JSON.parse(fromUtf8(payload));
+  const [version, count, columns, types] = parseInPieces(payload, CELLS_DEPTH) as Payload;
   if (version !== 1 && version !== 2) throw corrupt("a logged write", `it has format version ${version}`);
   return { count, columns, types };
 }
