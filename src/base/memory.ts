@@ -68,9 +68,10 @@ export class Memory {
   readonly line = new WaitingLine<Share>({
     busyBytes: () => this.#used.work + this.#used.arrival,
     competes: ({ use }, bytes) => use === "work" || this.#hasOwnRoom(use, bytes),
-    wouldFit: ({ use }, bytes) =>
-      (use !== "work" || this.#hasOwnRoom(use, bytes)) &&
-      this.#used.work + this.#used.arrival + this.lastingBytes + bytes <= this.limitBytes * USES[use].whole,
+    wouldFit: (share, bytes, freed) =>
+      (share.use !== "work" || this.#hasOwnRoom("work", bytes - freed)) &&
+      this.#used.work + this.#used.arrival + this.lastingBytes + bytes - freed <=
+        this.#wholeFor(share, freed),
   });
   #sweepAt = Number.POSITIVE_INFINITY;
   #refusedAt = Number.NEGATIVE_INFINITY;
@@ -179,9 +180,17 @@ export class Memory {
     if (use === "flush" && (this.#holders.flush === 0 || bytes <= SMALL_BYTES)) return true;
     if (use === "work" && share.bytes + roomBytes <= SMALL_BYTES)
       return this.#usedBytes + bytes <= this.limitBytes * USES.buffer.whole;
-    if (!this.#hasOwnRoom(use, roomBytes) || this.#usedBytes + bytes > this.limitBytes * USES[use].whole)
-      return false;
+    if (!this.#hasOwnRoom(use, roomBytes) || this.#usedBytes + bytes > this.#wholeFor(share)) return false;
     return use !== "work" || this.line.isTurnOf(share, roomBytes - bytes, now);
+  }
+
+  /**
+   * How full the budget may be once `share` has grown. Work beside other work stops up to an eighth sooner: a mix
+   * has more code and more that is too small to count, and one's flush falls into another's peak.
+   */
+  #wholeFor({ use, bytes }: Share, freed = 0): number {
+    const others = use === "work" ? this.#used.work - bytes - freed : 0;
+    return this.limitBytes * USES[use].whole - Math.min(Math.max(0, others), this.limitBytes / 8);
   }
 
   #hasOwnRoom(use: Use, bytes: number): boolean {

@@ -25,8 +25,8 @@ export interface Waiter {
 interface Room<W> {
   /** What work and arrivals hold. */
   busyBytes(): number;
-  /** Whether `waiter` could have `bytes` more, once the uses that end by themselves have. */
-  wouldFit(waiter: W, bytes: number): boolean;
+  /** Whether `waiter` could have `bytes` more, once the uses that end by themselves have, and work has `freed` some. */
+  wouldFit(waiter: W, bytes: number, freed: number): boolean;
   /** Whether `waiter`, which wants `bytes` more, is waiting for memory that new work would take. */
   competes(waiter: W, bytes: number): boolean;
 }
@@ -89,7 +89,8 @@ export class WaitingLine<W extends Waiter> {
     const fitsWithout = (leaving: W[]): boolean =>
       this.#room.wouldFit(
         first,
-        leaving.reduce((sum, one) => sum - one.bytes, wantedBytes),
+        wantedBytes,
+        leaving.reduce((sum, one) => sum + one.bytes, 0),
       );
     // The small ones leave last, since it takes many of them to make a difference.
     others.sort((a, b) => Number(a.bytes > SMALL_BYTES) - Number(b.bytes > SMALL_BYTES));

@@ -301,3 +301,13 @@ test("any number of timers take few of the platform's, and none rings early or m
   runtime.timer(5, () => {})();
   expect(vi.getTimerCount()).toBe(0);
 });
+
+test("work beside other work leaves more of the budget free than work alone", () => {
+  const { lease } = isolate();
+  lease("buffer").hold(20 * MiB);
+  const first = lease();
+  first.hold(65 * MiB);
+  first.hold(-35 * MiB);
+  expect(() => lease().hold(23 * MiB)).toThrow(expect.objectContaining({ code: "backpressure" }));
+  lease().hold(22 * MiB);
+});
