@@ -179,3 +179,7 @@ export function assert(condition: unknown, invariant: string): asserts condition
 export function backpressure(detail: string, retryAfterMs: number): MillraceError {
   return new MillraceError("backpressure", detail, { retryAfterMs });
 }
+
+export function unavailable(detail: string): MillraceError {
+  return new MillraceError("unavailable", detail);
+}

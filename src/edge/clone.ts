@@ -1,5 +1,5 @@
 // Copies a snapshot's files to another name. It changes nothing in the store that it copies.
-import { MillraceError } from "../base/errors.ts";
+import { unavailable } from "../base/errors.ts";
 import { Lease } from "../base/lease.ts";
 import type { StoreContext } from "../contract/store-context.ts";
 import { type Copy, copyOf, type Wanted } from "../manifest/copy.ts";
@@ -33,7 +33,7 @@ export async function clone(source: CloneSource, target: CloneTarget): Promise<v
       const { name, stagedAs } = next;
       if (copied++ >= FILES_PER_REQUEST) {
         const detail = `${FILES_PER_REQUEST} files are copied and there are more; send this again to go on`;
-        throw new MillraceError("unavailable", detail);
+        throw unavailable(detail);
       }
       const file = manifest.files.find((one) => one.name === name) as FileRef;
       await new Lease(source.context).during(async (lease) => {

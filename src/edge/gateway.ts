@@ -10,7 +10,15 @@ import {
   type WriteOptions,
 } from "../base/api.ts";
 import { checkBindings } from "../base/bindings.ts";
-import { assert, hasCode, MillraceError, messageOf, type Outcome, unwrap } from "../base/errors.ts";
+import {
+  assert,
+  hasCode,
+  MillraceError,
+  messageOf,
+  type Outcome,
+  unavailable,
+  unwrap,
+} from "../base/errors.ts";
 import { parseFields } from "../base/fields.ts";
 import { LIMITS } from "../base/limits.ts";
 import { tell } from "../base/runtime.ts";
@@ -130,10 +138,7 @@ export class Gateway {
     const { owner, flushed } = await this.coordinator.call("ownership");
     for (let steps = 0; await this.compactor.call("compact", owner, flushed); steps++) {
       if (steps < MAX_COMPACTION_STEPS) continue;
-      throw new MillraceError(
-        "unavailable",
-        `compaction has committed ${steps} steps and has more to do; send this again`,
-      );
+      throw unavailable(`compaction has committed ${steps} steps and has more to do; send this again`);
     }
     await this.coordinator.call("compacted", true);
     return this.coordinator.call("status");

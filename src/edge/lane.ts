@@ -3,7 +3,7 @@
 // A call belongs to the request that makes it, and the platform cancels a request that waits with no I/O of
 // its own. So one of the waiting requests makes each call, and each of the others holds a timer.
 
-import { MillraceError, stillUnknown, unwrap } from "../base/errors.ts";
+import { stillUnknown, unavailable, unwrap } from "../base/errors.ts";
 import { KiB } from "../base/limits.ts";
 import type { Runtime } from "../base/runtime.ts";
 import type { Relayed } from "../coordinator/write/relay.ts";
@@ -89,8 +89,7 @@ export class Lane {
     if (fate === null) return this.#alone(port, request);
     if (fate !== "lost" && !(fate instanceof Error)) return unwrap(fate);
     if (fate !== "lost" && !port.mayRepeat(fate)) throw fate;
-    const unanswered = new MillraceError(
-      "unavailable",
+    const unanswered = unavailable(
       "the call that carried this write gave no answer, so its outcome is unknown",
     );
     // Only a ticket keeps the first try out once the second is refused. Without one, the first may yet be taken.

@@ -1,5 +1,5 @@
 import type { Address, StorePage } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { MillraceError, unavailable } from "../base/errors.ts";
 import { translateR2Error } from "../storage/r2.ts";
 
 const MAX_CALLS = 200;
@@ -28,8 +28,7 @@ export async function listStores(
     const startAfter = after?.startsWith(`${model}/`) ? `${after}0` : undefined;
     let cursor: string | undefined;
     do {
-      if (++calls > MAX_CALLS)
-        throw new MillraceError("unavailable", `R2 did not list the stores in ${MAX_CALLS} calls`);
+      if (++calls > MAX_CALLS) throw unavailable(`R2 did not list the stores in ${MAX_CALLS} calls`);
       const page = await bucket
         .list({ prefix: `${model}/${prefix}`, delimiter: "/", ...(cursor ? { cursor } : { startAfter }) })
         .catch((cause: unknown) => Promise.reject(translateR2Error(cause, "list", model)));

@@ -1,5 +1,5 @@
 import type { Address } from "../base/api.ts";
-import { assert, hasCode, MillraceError, mayPass, messageOf } from "../base/errors.ts";
+import { assert, hasCode, MillraceError, mayPass, messageOf, unavailable } from "../base/errors.ts";
 import { Lease } from "../base/lease.ts";
 import { MiB } from "../base/limits.ts";
 import { backoffMs, earliest, observe, randomId, sleep, tell } from "../base/runtime.ts";
@@ -236,7 +236,7 @@ export class StoreCompactor {
     await committer.commit((latest) => {
       const { instance, commit } = latest.compactor;
       if (instance !== base.compactor.instance || commit !== base.compactor.commit) {
-        throw new MillraceError("unavailable", "another compaction step committed first");
+        throw unavailable("another compaction step committed first");
       }
       return { files: attempt.filesAfter(latest, edit) };
     }, attempt);

@@ -1,6 +1,6 @@
 import type { Json } from "../base/api.ts";
 import { bufferOf } from "../base/bytes.ts";
-import { assert, MillraceError } from "../base/errors.ts";
+import { assert, unavailable } from "../base/errors.ts";
 import { KiB } from "../base/limits.ts";
 import type { Identity } from "./committer.ts";
 import { bytesOf, type FileRef, type Manifest } from "./format.ts";
@@ -79,7 +79,7 @@ export class Attempt implements Uploader {
   filesAfter(manifest: Manifest, { add = [], update = [], remove = [] }: Edit): FileRef[] {
     const files = new Map(manifest.files.map((file) => [file.name, file]));
     for (const { name } of [...update, ...remove]) {
-      if (!files.has(name)) throw new MillraceError("unavailable", `another commit dropped ${name} first`);
+      if (!files.has(name)) throw unavailable(`another commit dropped ${name} first`);
     }
     for (const { name } of add)
       assert(this.#uploaded.has(name), `${name} was uploaded by the step that adds it`);

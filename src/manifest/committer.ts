@@ -1,4 +1,4 @@
-import { MillraceError } from "../base/errors.ts";
+import { MillraceError, unavailable } from "../base/errors.ts";
 import { Serial } from "../base/serial.ts";
 import { Attempt } from "./attempt.ts";
 import type { Manifest, Role } from "./format.ts";
@@ -88,7 +88,7 @@ export class Committer {
         // or others built on it and raised the floor. Our commit id is then in every later manifest.
         if (won || (latest?.[role].instance === instance && latest[role].commit === commit)) return next;
       }
-      throw new MillraceError("unavailable", `lost ${TRIES} races in a row for the next manifest`);
+      throw unavailable(`lost ${TRIES} races in a row for the next manifest`);
     });
   }
 

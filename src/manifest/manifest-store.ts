@@ -1,5 +1,5 @@
 import type { Address } from "../base/api.ts";
-import { corrupt, MillraceError } from "../base/errors.ts";
+import { corrupt, unavailable } from "../base/errors.ts";
 import { SingleFlight } from "../base/serial.ts";
 import { listPages, type ObjectStore } from "../storage/object-store.ts";
 import { decodeDocument, encodeDocument, encodeManifest, type Manifest } from "./format.ts";
@@ -106,7 +106,7 @@ export class ManifestStore {
       if (highest === undefined) return { floor };
       last = await this.slot(highest.id);
     }
-    throw new MillraceError("unavailable", `the manifests of ${this.prefix} change too fast to read`);
+    throw unavailable(`the manifests of ${this.prefix} change too fast to read`);
   }
 
   /** A quick proof that there is no store, or null for no proof. With the last one, it lists nothing. */
@@ -137,7 +137,7 @@ export class ManifestStore {
       if (await this.#replaceFloor(now, now.recent > floor ? { floor, recent: now.recent } : { floor }))
         return floor;
     }
-    throw new MillraceError("unavailable", `${this.#floorKey} changes too fast to raise`);
+    throw unavailable(`${this.#floorKey} changes too fast to raise`);
   }
 
   /** Conditional, so that a put that lands late cannot lower it. */
@@ -164,6 +164,6 @@ export class ManifestStore {
       stride = next === null ? stride / 2 : probes === 0 ? 1 : stride * 2;
       last = next ?? last;
     }
-    throw new MillraceError("unavailable", `the manifests of ${this.prefix} change too fast to read`);
+    throw unavailable(`the manifests of ${this.prefix} change too fast to read`);
   }
 }

@@ -1,6 +1,6 @@
 import type { Json } from "../base/api.ts";
 import { fromBase64 } from "../base/bytes.ts";
-import { corrupt, MillraceError } from "../base/errors.ts";
+import { corrupt, MillraceError, unavailable } from "../base/errors.ts";
 import type { Cache } from "../storage/cache.ts";
 import type { ByteRange } from "../storage/object-store.ts";
 import { type JoinOptions, readJoined } from "../storage/ranges.ts";
@@ -93,8 +93,5 @@ export async function withReload<T>(
       if (!(error instanceof MissingFile) || (await reload()) === used) throw error;
     }
   }
-  throw new MillraceError(
-    "unavailable",
-    "files are collected faster than this can read them; raise collectGraceSeconds",
-  );
+  throw unavailable("files are collected faster than this can read them; raise collectGraceSeconds");
 }

@@ -12,6 +12,7 @@ import {
   stillUnknown,
   toProblem,
   traceOf,
+  unavailable,
 } from "../base/errors.ts";
 import { backoffMs } from "../base/runtime.ts";
 import type { Advice } from "../coordinator/write/write-request.ts";
@@ -36,7 +37,7 @@ export function logIfUnexpected(error: unknown, fields: Record<string, string>):
 export function dispatch(target: object, operation: string, args: unknown[]): unknown {
   const method: unknown = Reflect.get(target, operation);
   if (typeof method === "function") return Reflect.apply(method, target, args);
-  throw new MillraceError("unavailable", `this object's code has no operation "${operation}" yet`);
+  throw unavailable(`this object's code has no operation "${operation}" yet`);
 }
 
 export interface Callable {

@@ -1,5 +1,5 @@
 // Makes a store from a copy of another, for a clone or a restore.
-import { MillraceError } from "../../base/errors.ts";
+import { MillraceError, unavailable } from "../../base/errors.ts";
 import { changeSettings } from "../../contract/settings.ts";
 import { openSnapshot } from "../../contract/store-context.ts";
 import { type Copy, renamed, stagedFiles, type Wanted } from "../../manifest/copy.ts";
@@ -48,7 +48,7 @@ export async function install(
   return checkOurs(
     await lifecycle.create(async (id) => {
       if (id === storeId) return seed;
-      throw new MillraceError("unavailable", "a store of that name was made and deleted meanwhile");
+      throw unavailable("a store of that name was made and deleted meanwhile");
     }),
   );
 }

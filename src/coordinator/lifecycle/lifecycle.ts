@@ -1,5 +1,5 @@
 import { CLOSE_CODES } from "../../base/api.ts";
-import { hasCode, MillraceError, mayPass, messageOf } from "../../base/errors.ts";
+import { hasCode, MillraceError, mayPass, messageOf, unavailable } from "../../base/errors.ts";
 import { backoffMs, earliest, tell } from "../../base/runtime.ts";
 import { Serial, SingleFlight } from "../../base/serial.ts";
 import { noSuchStore, openSnapshot } from "../../contract/store-context.ts";
@@ -183,7 +183,7 @@ export class Lifecycle {
     this.broadcaster.expire();
     try {
       if ((await this.open()).kind === "absent" && !(await this.#serial.run(() => this.#erase())))
-        throw new MillraceError("unavailable", "the Compactor has not heard that the store was deleted");
+        throw unavailable("the Compactor has not heard that the store was deleted");
       const running = this.#running;
       this.#ringing = !alarm.isCleared;
       // A failed flush has logged itself and set its retry.

@@ -1,4 +1,4 @@
-import { backpressure, MillraceError } from "../../base/errors.ts";
+import { backpressure, type MillraceError, unavailable } from "../../base/errors.ts";
 import { Lease } from "../../base/lease.ts";
 import { LIMITS, MiB } from "../../base/limits.ts";
 import { SMALL_BYTES } from "../../base/memory.ts";
@@ -64,13 +64,8 @@ export class WriteQueue {
 }
 
 export function checkWritable({ failure, draining }: WriterState): void {
-  if (failure !== null)
-    throw new MillraceError("unavailable", `the store has failed, and keeps its WAL: ${failure.reason}`);
-  if (draining)
-    throw new MillraceError(
-      "unavailable",
-      "the store is drained and takes no writes; POST resume reopens it",
-    );
+  if (failure !== null) throw unavailable(`the store has failed, and keeps its WAL: ${failure.reason}`);
+  if (draining) throw unavailable("the store is drained and takes no writes; POST resume reopens it");
 }
 
 /** Why the buffer has no room for a write, if it has none. */

@@ -1,7 +1,7 @@
 // A write that travels in another's call, a neighbour's or a relay's, must be sent again when that other dies.
 // Without an idempotency key it has a ticket for this, which costs no storage: only the writer that a ticket
 // names takes it, and that writer remembers.
-import { MillraceError } from "../../base/errors.ts";
+import { unavailable } from "../../base/errors.ts";
 import { type Runtime, randomId } from "../../base/runtime.ts";
 import { type Accepted, MustGoAlone, type Stamp, type Ticket } from "./write-request.ts";
 
@@ -49,10 +49,7 @@ export class Tickets {
       this.#repeated.clear();
     }
     if (writer !== this.#writer || taken < this.#forgotten)
-      throw new MillraceError(
-        "unavailable",
-        "the call that carried this write gave no answer, so its outcome is unknown",
-      );
+      throw unavailable("the call that carried this write gave no answer, so its outcome is unknown");
     this.#repeated.add(id);
     return undefined;
   }
