@@ -9,6 +9,8 @@ export { SMALL_BYTES };
 
 /** Of the 100 MB that an isolate may reach, the rest is for code and for what is too small to count. */
 export const MEMORY_BYTES = 68 * MiB;
+/** More shares of work than this, holding or waiting, are a crowd. One request may have several. */
+const CROWD = 16;
 const CONTENDED_MS = 1000;
 const IDLE_MS = 2000;
 /** How late a timer may be, in an isolate that is never idle. */
@@ -100,6 +102,11 @@ export class Memory {
     return this.#used.image + this.#used.buffer;
   }
 
+  /** The most that one share of work can have, once all the others have ended. */
+  get reachableBytes(): number {
+    return Math.min(this.mostFor("work"), this.limitBytes * USES.work.whole - this.lastingBytes);
+  }
+
   usedBy(use: Use): number {
     return this.#used[use];
   }
@@ -185,11 +192,12 @@ export class Memory {
   }
 
   /**
-   * How full the budget may be once `share` has grown. Work beside other work stops up to an eighth sooner: a mix
-   * has more code and more that is too small to count, and one's flush falls into another's peak.
+   * How full the budget may be once `share` has grown. In a crowd, work beside other work stops up to an eighth
+   * sooner: there is more code and more that is too small to count, and one's flush falls into another's peak.
    */
   #wholeFor({ use, bytes }: Share, freed = 0): number {
-    const others = use === "work" ? this.#used.work - bytes - freed : 0;
+    const isCrowded = use === "work" && this.#holders.work + this.line.length > CROWD;
+    const others = isCrowded ? this.#used.work - bytes - freed : 0;
     return this.limitBytes * USES[use].whole - Math.min(Math.max(0, others), this.limitBytes / 8);
   }
 

@@ -49,6 +49,10 @@ export class WaitingLine<W extends Waiter> {
     this.#room = room;
   }
 
+  get length(): number {
+    return this.#waiting.size;
+  }
+
   /** Keeps a place for `waiter`, which wants `bytes` more. */
   join(waiter: W, bytes: number, until: number): void {
     this.#waiting.set(waiter, { bytes, until });

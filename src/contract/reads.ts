@@ -53,7 +53,7 @@ export async function runRead(
   } catch (error) {
     const { overtakenAtBytes: wanted } = lease;
     if (hasCode(error, "backpressure") && wanted > 0)
-      paidBytes = Math.max(wanted, Math.min(ADVANCE_SHARE * context.memory.mostFor("work"), 2 * wanted));
+      paidBytes = Math.max(wanted, Math.min(ADVANCE_SHARE * context.memory.reachableBytes, 2 * wanted));
     // The cache may have copied a damaged file that has been repaired since.
     else if (hasCode(error, "corrupt") && !(error instanceof MissingFile) && caller.cacheHits > 0)
       refreshes = true;

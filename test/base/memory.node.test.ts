@@ -4,6 +4,7 @@ import { Lease } from "../../src/base/lease.ts";
 import { MiB } from "../../src/base/limits.ts";
 import { Memory } from "../../src/base/memory.ts";
 import { sharingTimers } from "../../src/base/timers.ts";
+import { runRead } from "../../src/contract/reads.ts";
 import { WriteQueue } from "../../src/coordinator/write/admission.ts";
 import { encodeJson } from "../../src/http/write-json.ts";
 import { Meter } from "../../src/http/write-meter.ts";
@@ -302,12 +303,32 @@ test("any number of timers take few of the platform's, and none rings early or m
   expect(vi.getTimerCount()).toBe(0);
 });
 
-test("work beside other work leaves more of the budget free than work alone", () => {
+test("in a crowd, and only there, work beside other work leaves more of the budget free", () => {
   const { lease } = isolate();
   lease("buffer").hold(20 * MiB);
-  const first = lease();
-  first.hold(65 * MiB);
-  first.hold(-35 * MiB);
+  const [first, second] = [lease(), lease()];
+  first.hold(30 * MiB);
+  second.hold(35 * MiB);
+  second.release();
+  for (let small = 0; small < 16; small++) lease().hold(1);
   expect(() => lease().hold(23 * MiB)).toThrow(expect.objectContaining({ code: "backpressure" }));
-  lease().hold(22 * MiB);
+  first.hold(34 * MiB);
+});
+
+test("a read that starts again asks for no more in advance than can come free", async () => {
+  const { clock, memory, lease } = isolate();
+  lease("image").hold(35 * MiB);
+  const other = lease();
+  other.hold(20 * MiB);
+  const run = vi.fn((view) => {
+    for (let held = 0; held < 32; held++) view.memory.hold(MiB);
+    return "answered";
+  });
+  const context = { memory, runtime: { ...clock.caller(), count() {} }, model: { reads: { all: { run } } } };
+  const reading = runRead(context, "all", {}, (_, allowance) => ({ memory: allowance, snapshot: {} }));
+  await clock.pass(100);
+  other.release();
+  await clock.pass(1000);
+  expect(run).toHaveBeenCalledTimes(2);
+  expect(await reading).toBe("answered");
 });
