@@ -183,3 +183,7 @@ export function backpressure(detail: string, retryAfterMs: number): MillraceErro
 export function unavailable(detail: string): MillraceError {
   return new MillraceError("unavailable", detail);
 }
+
+export function invalidRequest(detail: string): MillraceError {
+  return new MillraceError("invalid_request", detail);
+}

@@ -1,5 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { MillraceError } from "./errors.ts";
+import { invalidRequest, MillraceError } from "./errors.ts";
 
 /** A schema for each member of a flat object. An absent member is validated as `undefined`. */
 export type Fields = Record<string, StandardSchemaV1>;
@@ -30,7 +30,7 @@ export function validate<S extends StandardSchemaV1>(
 /** Validates a flat object. `noun` is what the error calls a member: "setting", "parameter". */
 export function parseFields<F extends Fields>(fields: F, input: unknown, noun: string): FieldsOutput<F> {
   if (typeof input !== "object" || input === null || Array.isArray(input)) {
-    throw new MillraceError("invalid_request", `expected a JSON object of ${noun}s`);
+    throw invalidRequest(`expected a JSON object of ${noun}s`);
   }
   const given = input as Record<string, unknown>;
   for (const field of Object.keys(given)) {

@@ -1,5 +1,5 @@
 import { SCOPES, type Scope } from "./api.ts";
-import { MillraceError } from "./errors.ts";
+import { invalidRequest } from "./errors.ts";
 
 const VERSION = 1;
 const ID_BYTES = 8;
@@ -44,13 +44,12 @@ export async function signToken(
   rootToken: string,
   { scope, prefix = "", ttlSeconds }: TokenOptions,
 ): Promise<string> {
-  const refuse = (detail: string): MillraceError => new MillraceError("invalid_request", detail);
-  if (!rootToken) throw refuse("a token is signed with the root token, which is empty");
+  if (!rootToken) throw invalidRequest("a token is signed with the root token, which is empty");
   if (!SCOPES.includes(scope))
-    throw refuse(`unknown scope "${scope}"; the valid ones are: ${SCOPES.join(", ")}`);
-  if (!/^[\w.-]{0,128}$/.test(prefix)) throw refuse(`no store name starts with "${prefix}"`);
+    throw invalidRequest(`unknown scope "${scope}"; the valid ones are: ${SCOPES.join(", ")}`);
+  if (!/^[\w.-]{0,128}$/.test(prefix)) throw invalidRequest(`no store name starts with "${prefix}"`);
   if (!Number.isSafeInteger(ttlSeconds) || ttlSeconds < 1)
-    throw refuse("a token lasts a whole number of seconds, from 1");
+    throw invalidRequest("a token lasts a whole number of seconds, from 1");
   const exp = Math.ceil(Date.now() / 1000) + ttlSeconds;
   // Without `jti`, two tokens signed in one second would be the same, and could not be withdrawn apart.
   const claims = { v: VERSION, scope, prefix, exp, jti: crypto.randomUUID().slice(-12) };

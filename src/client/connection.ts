@@ -8,6 +8,7 @@ import {
 } from "../base/api.ts";
 import {
   fromProblem,
+  invalidRequest,
   MillraceError,
   messageOf,
   type Outcome,
@@ -61,7 +62,7 @@ export interface ApiRequest extends CallOptions {
 export function pathOf({ model, store }: Address): string {
   // Checked here too, since a URL would resolve ".." before the server saw it.
   if (STORE_NAME.test(model) && STORE_NAME.test(store)) return `/v1/${model}/${store}`;
-  throw new MillraceError("invalid_request", `"${model}/${store}" is not a model and a store name`);
+  throw invalidRequest(`"${model}/${store}" is not a model and a store name`);
 }
 
 async function errorOf(response: Response): Promise<MillraceError> {
@@ -201,10 +202,7 @@ export class Connection {
       });
     } catch {
       // The runtime's own message would quote the token.
-      throw new MillraceError(
-        "invalid_request",
-        "the token or the idempotency key has a character that a header cannot hold",
-      );
+      throw invalidRequest("the token or the idempotency key has a character that a header cannot hold");
     }
     return "service" in options ? options.service.fetch(request) : (options.fetch ?? fetch)(request);
   }

@@ -1,5 +1,5 @@
 import type { Receipt } from "../base/api.ts";
-import { hasCode, MillraceError } from "../base/errors.ts";
+import { hasCode, invalidRequest, MillraceError } from "../base/errors.ts";
 import { LIMITS, MiB } from "../base/limits.ts";
 import type { CallOptions } from "./connection.ts";
 import type { WriteReceipt } from "./write-handle.ts";
@@ -82,7 +82,7 @@ export class Producer<Record> {
   send(record: Record): Promise<Sent> {
     return new Promise((resolve, reject) => {
       if (this.#failure) throw this.#failure.error;
-      if (this.#closed) throw new MillraceError("invalid_request", "the producer is closed");
+      if (this.#closed) throw invalidRequest("the producer is closed");
       if (this.#isFull)
         throw new MillraceError("backpressure", "the producer's buffer is full; await ready() before send()");
       const pending = { text: this.#textOf(record), resolve, reject };

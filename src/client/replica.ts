@@ -1,5 +1,5 @@
 import type { FlushEvent } from "../base/api.ts";
-import { hasCode, MillraceError } from "../base/errors.ts";
+import { hasCode, invalidRequest, MillraceError } from "../base/errors.ts";
 import type { KvChanges, KvEntry, KvPage, kv } from "../models/kv/index.ts";
 import type { CallOptions } from "./connection.ts";
 import { applyDelta, applyWrites } from "./replica-entries.ts";
@@ -78,7 +78,7 @@ export class Replica {
   }
 
   close(): void {
-    this.#ended ??= { error: new MillraceError("invalid_request", "the replica is closed") };
+    this.#ended ??= { error: invalidRequest("the replica is closed") };
     this.#closing.abort();
   }
 

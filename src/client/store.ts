@@ -10,7 +10,7 @@ import type {
   SubscribeOptions,
   WriteOptions,
 } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { invalidRequest } from "../base/errors.ts";
 import { type ApiRequest, type CallOptions, type Connection, newKey, pathOf } from "./connection.ts";
 import { Producer, type ProducerOptions } from "./producer.ts";
 import { stringify } from "./stringify.ts";
@@ -132,8 +132,7 @@ export class Store<M extends ModelShape = ModelShape> {
       (Object.prototype.toString.call(options) === "[object Object]" &&
         ("signal" in options || Object.keys(options).length === 0));
     if (!isOptions || given.length > 1)
-      throw new MillraceError(
-        "invalid_request",
+      throw invalidRequest(
         "delete() deletes the whole store, and takes no key; use remove() to delete a key or a vector",
       );
     await this.call("DELETE", "", { ...options, once: true });

@@ -1,5 +1,5 @@
 import type { JsonObject } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { invalidRequest } from "../base/errors.ts";
 import { type Fields, parseFields } from "../base/fields.ts";
 import { KiB, MiB } from "../base/limits.ts";
 import { integer } from "../base/schema.ts";
@@ -41,7 +41,7 @@ export function settingsFields(model: Model): Fields {
 /** `current` with `change` laid over it. Null puts a setting back to its default. */
 export function changeSettings(model: Model, current: JsonObject, change: unknown): Settings {
   if (typeof change !== "object" || change === null || Array.isArray(change)) {
-    throw new MillraceError("invalid_request", "settings must be a JSON object");
+    throw invalidRequest("settings must be a JSON object");
   }
   const given = Object.entries({ ...current, ...change, ...slowestPace(current, change as JsonObject) });
   const merged = given.map(([name, value]) => [

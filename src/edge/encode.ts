@@ -2,6 +2,7 @@ import { isUtf8 } from "node:buffer";
 import { utf8Length } from "../base/bytes.ts";
 import {
   invalidRecord,
+  invalidRequest,
   MillraceError,
   messageOf,
   recordTooDeep,
@@ -18,7 +19,7 @@ import { JsonBytes } from "../input/json-bytes.ts";
 import { MAX_RECORD_BYTES } from "../input/json-splitter.ts";
 
 export function noRecord(): MillraceError {
-  return new MillraceError("invalid_request", "the write holds no record");
+  return invalidRequest("the write holds no record");
 }
 
 /** A write that holds this much leaves no room for another, so it need count no further. */

@@ -13,6 +13,7 @@ import { checkBindings } from "../base/bindings.ts";
 import {
   assert,
   hasCode,
+  invalidRequest,
   MillraceError,
   messageOf,
   type Outcome,
@@ -57,10 +58,7 @@ export class Gateway {
   constructor(env: MillraceEnv, model: Model, store: string, context?: unknown) {
     checkBindings(env);
     if (!STORE_NAME.test(store)) {
-      throw new MillraceError(
-        "invalid_request",
-        `the store name "${store}" must match ${STORE_NAME.source.slice(1, -1)}`,
-      );
+      throw invalidRequest(`the store name "${store}" must match ${STORE_NAME.source.slice(1, -1)}`);
     }
     this.#env = env;
     this.#isShared = canShare(context);
@@ -106,10 +104,7 @@ export class Gateway {
     if (this.#creation) request.settings = this.#creation;
     if (key !== undefined) {
       if (key.length === 0 || key.length > LIMITS.idempotencyKeyLength) {
-        throw new MillraceError(
-          "invalid_request",
-          `an Idempotency-Key has 1 to ${LIMITS.idempotencyKeyLength} characters`,
-        );
+        throw invalidRequest(`an Idempotency-Key has 1 to ${LIMITS.idempotencyKeyLength} characters`);
       }
       request.key = key;
       request.digest = createHash("sha256").update(type).update(payload).digest("base64").slice(0, 22);

@@ -1,5 +1,5 @@
 import type { Address, StorePage } from "../base/api.ts";
-import { MillraceError, unavailable } from "../base/errors.ts";
+import { invalidRequest, unavailable } from "../base/errors.ts";
 import { translateR2Error } from "../storage/r2.ts";
 
 const MAX_CALLS = 200;
@@ -19,8 +19,7 @@ export async function listStores(
 ): Promise<StorePage> {
   const { prefix, limit, cursor: after } = options;
   const first = after === undefined ? 0 : models.indexOf(after.split("/")[0] ?? "");
-  if (first === -1)
-    throw new MillraceError("invalid_request", "the cursor is not one that this route gave out");
+  if (first === -1) throw invalidRequest("the cursor is not one that this route gave out");
   const stores: Address[] = [];
   let calls = 0;
   for (const model of models.slice(first)) {

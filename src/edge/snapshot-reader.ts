@@ -1,5 +1,5 @@
 import type { Checkpoint, ReadOptions } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { invalidRequest, MillraceError } from "../base/errors.ts";
 import { DEFAULT_WAIT_MS, MiB } from "../base/limits.ts";
 import type { Allowance } from "../base/memory.ts";
 import { sleep, tell } from "../base/runtime.ts";
@@ -74,10 +74,7 @@ export class SnapshotReader {
         checkpoint === undefined ? this.#retained(pinned as number) : this.atCheckpoint(checkpoint);
       return this.#onFixed(find, (manifest) => {
         if (manifest.flushedEpoch >= minEpoch) return run(manifest);
-        throw new MillraceError(
-          "invalid_request",
-          `that snapshot ends at epoch ${manifest.flushedEpoch}, before minEpoch`,
-        );
+        throw invalidRequest(`that snapshot ends at epoch ${manifest.flushedEpoch}, before minEpoch`);
       });
     }
 

@@ -1,5 +1,5 @@
 import { concat } from "../base/bytes.ts";
-import { MillraceError, messageOf } from "../base/errors.ts";
+import { invalidRequest, messageOf } from "../base/errors.ts";
 import { endOfValue, memberText, skipSpace, TOO_DEEP } from "../base/json-text.ts";
 import type { Lease } from "../base/lease.ts";
 import { KiB, LIMITS, MiB, PARSED_BYTES } from "../base/limits.ts";
@@ -44,7 +44,7 @@ export class Body {
     if (start === text.length) return {};
     if (text.length > LIMITS.recordBytes) throw bodyTooLarge(LIMITS.recordBytes);
     if (endOfValue(text, start) === TOO_DEEP) {
-      throw new MillraceError("invalid_request", `JSON nests at most ${LIMITS.jsonDepth} deep`);
+      throw invalidRequest(`JSON nests at most ${LIMITS.jsonDepth} deep`);
     }
     await this.memory.reserve(text.length * PARSED_BYTES);
     try {
@@ -52,7 +52,7 @@ export class Body {
       for (const name of verbatim) if (value?.[name] instanceof Object) value[name] = memberText(text, name);
       return value;
     } catch (error) {
-      throw new MillraceError("invalid_request", `the body is not JSON: ${messageOf(error)}`);
+      throw invalidRequest(`the body is not JSON: ${messageOf(error)}`);
     }
   }
 
@@ -83,10 +83,7 @@ export class Body {
     if (encoding === "gzip" || encoding === "x-gzip")
       return this.#limited(inflated(onlyGzip(await this.#sent())));
     const valid = ["gzip", "identity", ...(kept ? [kept] : [])].join(", ");
-    throw new MillraceError(
-      "invalid_request",
-      `unknown Content-Encoding "${encoding}"; the valid ones are: ${valid}`,
-    );
+    throw invalidRequest(`unknown Content-Encoding "${encoding}"; the valid ones are: ${valid}`);
   }
 
   async #sent(): Promise<[Uint8Array] | AsyncIterable<Uint8Array>> {
@@ -147,7 +144,7 @@ async function* onlyGzip(
   let checked = false;
   for await (const piece of pieces) {
     if (!checked && !isGzip(piece))
-      throw new MillraceError("invalid_request", "the gzip data is damaged: it does not start as gzip does");
+      throw invalidRequest("the gzip data is damaged: it does not start as gzip does");
     checked = true;
     yield piece;
   }

@@ -1,7 +1,7 @@
 // Clones, and the routes behind `millrace backup` and `millrace restore`.
 import { createHash } from "node:crypto";
 import { fromUtf8 } from "../base/bytes.ts";
-import { MillraceError, messageOf } from "../base/errors.ts";
+import { invalidRequest, messageOf } from "../base/errors.ts";
 import { parseFields, validate } from "../base/fields.ts";
 import { MiB } from "../base/limits.ts";
 import { anything, array, integer, matching, object, oneOf, string, text } from "../base/schema.ts";
@@ -40,20 +40,19 @@ const originOf = ({ request }: Call, what: string): string =>
 
 /** It may be larger than other JSON bodies. */
 async function copyIn({ body, gateway }: Call): Promise<Copy> {
-  const refuse = (detail: string): MillraceError => new MillraceError("invalid_request", detail);
   const bytes = await body.textBytes();
   await body.memory.reserve(bytes.length * PARSED_BYTES);
   let given: unknown;
   try {
     given = JSON.parse(fromUtf8(bytes));
   } catch (error) {
-    throw refuse(`the body is not JSON: ${messageOf(error)}`);
+    throw invalidRequest(`the body is not JSON: ${messageOf(error)}`);
   }
   const copy = validate(object(COPY_FIELDS), given, (path, reason) =>
-    refuse(`the backup's ${path} ${reason}`),
+    invalidRequest(`the backup's ${path} ${reason}`),
   );
   if (copy.model === gateway.model.name) return { state: null, ...copy } as Copy;
-  throw refuse(
+  throw invalidRequest(
     `the backup is of a ${copy.model} store, so restore it as ${copy.model}/${gateway.address.store}`,
   );
 }
@@ -124,7 +123,7 @@ export const COPY_ENDPOINTS: Endpoint[] = [
     async handle({ gateway, body, query }) {
       const bytes = await body.file();
       if (createHash("sha256").update(bytes).digest("hex") !== query.sha256)
-        throw new MillraceError("invalid_request", "the body does not have the SHA-256 that is given");
+        throw invalidRequest("the body does not have the SHA-256 that is given");
       await gateway.stage(query.name, bytes);
       return Response.json({ staged: true });
     },

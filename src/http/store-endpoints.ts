@@ -1,7 +1,7 @@
 // The routes that every store has, whatever its model.
 
 import { SUBPROTOCOL } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { invalidRequest } from "../base/errors.ts";
 import { parseFields } from "../base/fields.ts";
 import { flag, oneOf, wholeNumber } from "../base/schema.ts";
 import type { Model } from "../contract/model.ts";
@@ -85,7 +85,7 @@ export function storeEndpoints(model: Model): Endpoint[] {
       },
       async handle({ request, gateway, query, grant }) {
         if (request.headers.get("upgrade")?.toLowerCase() !== "websocket") {
-          throw new MillraceError("invalid_request", "this route takes only a WebSocket upgrade");
+          throw invalidRequest("this route takes only a WebSocket upgrade");
         }
         const webSocket = await gateway.subscribe(query, grant.expiresAt ?? null);
         const headers = subprotocols(request).includes(SUBPROTOCOL)

@@ -1,5 +1,5 @@
 // A write whose body is the rows of a spreadsheet.
-import { hasCode, MillraceError } from "../base/errors.ts";
+import { hasCode, invalidRequest, MillraceError } from "../base/errors.ts";
 import { MiB } from "../base/limits.ts";
 import type { Model, Rows } from "../contract/model.ts";
 import type { EncodedWrite } from "../contract/route.ts";
@@ -13,7 +13,7 @@ import type { Meter } from "./write-meter.ts";
 const MAX_CHARACTERS = 24 * MiB;
 
 function takesNoRows({ name }: Model): MillraceError {
-  return new MillraceError("invalid_request", `the ${name} model takes JSON and NDJSON, not rows`);
+  return invalidRequest(`the ${name} model takes JSON and NDJSON, not rows`);
 }
 
 function sheetReaderOf(model: Model): SheetReader {

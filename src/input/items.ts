@@ -1,6 +1,6 @@
 // A file of any size as a run of items, and each item as the line that is sent for it.
 
-import { MillraceError, messageOf } from "../base/errors.ts";
+import { invalidRequest, MillraceError, messageOf } from "../base/errors.ts";
 import { memberText, oneLine } from "../base/json-text.ts";
 import { NO_BYTES } from "../base/portable-bytes.ts";
 import type { Row } from "./csv-reader.ts";
@@ -123,7 +123,7 @@ function keyedRows(sheet: Sheet, key: string): Wire["lineOf"] {
   const at = names.findIndex((name) => comparable(name) === comparable(key));
   if (at === -1) {
     const detail = `--key names ${quoted(key)}; the columns are: ${names.join(", ")}`;
-    throw new MillraceError("invalid_request", detail);
+    throw invalidRequest(detail);
   }
   sheet.settle();
   return (item) => {

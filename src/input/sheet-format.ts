@@ -1,7 +1,7 @@
 // `format=sheet`: some rows of a spreadsheet that is sent in several writes, after the heading of all of it.
 // Each is a line of JSON: first the heading, then `[line, cell, cell, …]` for each row.
 
-import { MillraceError, messageOf } from "../base/errors.ts";
+import { invalidRequest, type MillraceError, messageOf } from "../base/errors.ts";
 import { validate } from "../base/fields.ts";
 import { anything, array, object, oneOf, string } from "../base/schema.ts";
 import type { Row } from "./csv-reader.ts";
@@ -36,7 +36,7 @@ export function rowText({ line, cells }: Row): string {
 }
 
 function notSheet(reason: string): MillraceError {
-  return new MillraceError("invalid_request", `this is not the format sheet: ${reason}`);
+  return invalidRequest(`this is not the format sheet: ${reason}`);
 }
 
 function parse(text: string): unknown {

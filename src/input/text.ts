@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { atLine, MillraceError } from "../base/errors.ts";
+import { atLine, invalidRequest, MillraceError } from "../base/errors.ts";
 import { concat, fromUtf8, NO_BYTES } from "../base/portable-bytes.ts";
 import { countLines } from "./source.ts";
 
@@ -10,13 +10,10 @@ const MORE = { stream: true };
 function detect(bytes: Uint8Array, charset: string | undefined): string {
   const { 0: a, 1: b, 2: c, 3: d } = bytes;
   if ((a === 0xff && b === 0xfe && c === 0 && d === 0) || (a === 0 && b === 0 && d !== undefined)) {
-    throw new MillraceError("invalid_request", "the input is UTF-32, or not text; save it as UTF-8");
+    throw invalidRequest("the input is UTF-32, or not text; save it as UTF-8");
   }
   if ((a === 0x50 && b === 0x4b && c === 3 && d === 4) || (a === 0xd0 && b === 0xcf && c === 0x11)) {
-    throw new MillraceError(
-      "invalid_request",
-      "the input is a workbook or a zip file; save the sheet as CSV",
-    );
+    throw invalidRequest("the input is a workbook or a zip file; save the sheet as CSV");
   }
   if (hasUtf8Mark(bytes)) return "utf-8";
   // Without a mark, UTF-16 shows in the zero byte of an ASCII character.
@@ -122,7 +119,7 @@ export class TextReader {
     const detail = `the text is not valid ${encoding}; give charset=windows-1252, or whichever encoding it has`;
     return {
       text: textBeforeFault(this.#spares, bytes),
-      fault: new MillraceError("invalid_request", detail),
+      fault: invalidRequest(detail),
     };
   }
 

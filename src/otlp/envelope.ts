@@ -1,5 +1,5 @@
 // A request of any signal is a list of resources, each with scopes, each with records.
-import { MillraceError } from "../base/errors.ts";
+import { invalidRequest, MillraceError } from "../base/errors.ts";
 import { attempt, Fault, type Field, fields, type Message } from "./message.ts";
 
 export const MAX_RECORDS = 200_000;
@@ -48,7 +48,7 @@ export interface Enveloped {
 }
 
 export function unreadable(signal: Signal, { reason }: Fault): MillraceError {
-  return new MillraceError("invalid_request", `the body is not a request of OTLP ${signal.name}: ${reason}`);
+  return invalidRequest(`the body is not a request of OTLP ${signal.name}: ${reason}`);
 }
 
 /** A fault in the lists themselves hides how many records there are, and so refuses the request. */

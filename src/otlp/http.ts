@@ -1,7 +1,7 @@
 // OTLP over HTTP: the two encodings of a request, and of its answer.
 import { isAscii, isUtf8 } from "node:buffer";
 import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
-import { MillraceError, type Problem } from "../base/errors.ts";
+import { invalidRequest, MillraceError, type Problem } from "../base/errors.ts";
 import { skipSpace } from "../base/json-text.ts";
 import { MiB } from "../base/limits.ts";
 import type { Allowance } from "../base/memory.ts";
@@ -51,19 +51,12 @@ function textOf(body: Uint8Array, report: Report): string {
 function jsonMessage(body: Uint8Array, signal: Signal, report: Report): Message {
   const text = textOf(body, report);
   const root = skipSpace(text, 0) === text.length ? {} : openJson(text);
-  if (!isObject(root))
-    throw new MillraceError(
-      "invalid_request",
-      `the body must be a JSON object with ${signal.resources.name}`,
-    );
+  if (!isObject(root)) throw invalidRequest(`the body must be a JSON object with ${signal.resources.name}`);
   const message = new JsonMessage(root, signal.resources, report);
   const held = [signal, TRACES, LOGS, METRICS].find(({ resources }) => message.has(resources));
   if (held && held !== signal) {
     const store = held === METRICS ? "timeseries store" : "table";
-    throw new MillraceError(
-      "invalid_request",
-      `the body holds ${held.name}, which go to /v1/${held.name} of a ${store}`,
-    );
+    throw invalidRequest(`the body holds ${held.name}, which go to /v1/${held.name} of a ${store}`);
   }
   const { name, protoName } = signal.resources;
   if (!held && Object.keys(root).some((member) => member !== name && member !== protoName))
@@ -84,7 +77,7 @@ export async function openRequest(
       "unsupported_media_type",
       `OTLP has the Content-Type ${JSON_TYPE} or ${PROTOBUF}, not ${quote(type)}`,
     );
-  if (isGzip(body)) throw new MillraceError("invalid_request", "a gzipped body needs Content-Encoding: gzip");
+  if (isGzip(body)) throw invalidRequest("a gzipped body needs Content-Encoding: gzip");
   const textBytes = type !== JSON_TYPE ? 0 : body.length * (isAscii(body) ? 1 : 2);
   await memory.reserve(textBytes + Math.min(SCRATCH.bytes, SCRATCH.perByte * body.length));
   const message = attempt(() =>

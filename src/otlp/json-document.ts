@@ -1,6 +1,6 @@
 // JSON.parse of a whole request could take 24 times its size. So it gets only values of up to 64 KiB, and
 // a larger object or array is walked as text.
-import { MillraceError, messageOf } from "../base/errors.ts";
+import { invalidRequest, type MillraceError, messageOf } from "../base/errors.ts";
 import { endOfValue, skipSpace } from "../base/json-text.ts";
 import { KiB } from "../base/limits.ts";
 import { Fault } from "./message.ts";
@@ -27,7 +27,7 @@ function keepLarge(_: string, value: unknown, context?: { source: string }): unk
 }
 
 function notJson(reason: string): MillraceError {
-  return new MillraceError("invalid_request", `the body is not JSON: ${reason}`);
+  return invalidRequest(`the body is not JSON: ${reason}`);
 }
 
 /** Where each large object or array ends, by where it starts. */
@@ -40,8 +40,7 @@ function findLarge(text: string): Map<number, number> {
       at = endOfValue(text, at) - 1;
       if (at < 0) throw notJson("it ends inside a string");
     } else if (code === 0x7b || code === 0x5b) {
-      if (open.push(at) > MAX_DEPTH)
-        throw new MillraceError("invalid_request", `the body's JSON nests at most ${MAX_DEPTH} deep`);
+      if (open.push(at) > MAX_DEPTH) throw invalidRequest(`the body's JSON nests at most ${MAX_DEPTH} deep`);
     } else if (code === 0x7d || code === 0x5d) {
       const start = open.pop() ?? at;
       if (at - start > PARSED_LENGTH) ends.set(start, at + 1);

@@ -1,4 +1,4 @@
-import { hasCode, MillraceError } from "../../base/errors.ts";
+import { hasCode, invalidRequest, MillraceError } from "../../base/errors.ts";
 import type { KvEntry, KvPage, kv } from "../../models/kv/index.ts";
 import type { Store } from "../store.ts";
 import type { KvNamespace, ListKey, ListOptions, PutOptions, PutValue } from "./kv-namespace-types.ts";
@@ -12,12 +12,10 @@ const TYPES = ["text", "json", "arrayBuffer", "stream"];
 
 type Typed = string | { type?: string } | undefined;
 
-const refusal = (detail: string): MillraceError => new MillraceError("invalid_request", detail);
-
 function typeOf(options: Typed, valid: string[]): string {
   const type = (typeof options === "string" ? options : options?.type) ?? "text";
   if (valid.includes(type)) return type;
-  throw refusal(`the type "${type}" is not one of: ${valid.join(", ")}`);
+  throw invalidRequest(`the type "${type}" is not one of: ${valid.join(", ")}`);
 }
 
 function valueAs(type: string, entry: KvEntry): unknown {
@@ -46,7 +44,7 @@ async function storable(value: PutValue): Promise<string | Uint8Array> {
     let length = 0;
     for await (const chunk of value as unknown as AsyncIterable<unknown>) {
       if (!(chunk instanceof ArrayBuffer || ArrayBuffer.isView(chunk)))
-        throw refusal("a stream must give bytes");
+        throw invalidRequest("a stream must give bytes");
       chunks.push(new Uint8Array(bytesOf(chunk)));
       length += chunk.byteLength;
       if (length > STREAM_BYTES) throw new MillraceError("too_large", "a value of bytes has under 768 KiB");
@@ -54,7 +52,7 @@ async function storable(value: PutValue): Promise<string | Uint8Array> {
     return new Uint8Array(await new Blob(chunks).arrayBuffer());
   }
   if (typeof value !== "object" || value === null) return String(value);
-  throw refusal("a value is a string, an ArrayBuffer, a view of one, or a ReadableStream");
+  throw invalidRequest("a value is a string, an ArrayBuffer, a view of one, or a ReadableStream");
 }
 
 function expiryOf({ expiration, expirationTtl }: PutOptions): { ttlSeconds?: number; expiresAt?: number } {
@@ -62,7 +60,7 @@ function expiryOf({ expiration, expirationTtl }: PutOptions): { ttlSeconds?: num
   if (expiration === undefined) return {};
   const expiresAt = Math.trunc(expiration) * 1000;
   if (expiresAt > Date.now()) return { expiresAt };
-  throw refusal(`the expiration ${expiration} is not a time in the future, in Unix seconds`);
+  throw invalidRequest(`the expiration ${expiration} is not a time in the future, in Unix seconds`);
 }
 
 function listKeyOf({ key, expiresAt, metadata }: KvEntry): ListKey<unknown> {
@@ -99,7 +97,7 @@ export function kvNamespace<Key extends string = string>(store: Store<typeof kv>
   ): Promise<Map<string, unknown>> {
     const type = typeOf(options, TYPES.slice(0, 2));
     if (given.length < 1 || given.length > BULK_KEYS)
-      throw refusal(`a bulk get takes 1 to ${BULK_KEYS} keys`);
+      throw invalidRequest(`a bulk get takes 1 to ${BULK_KEYS} keys`);
     const found = new Map<string, unknown>(given.map((key) => [String(key), null]));
     for (const entry of await entriesOf([...found.keys()])) {
       const value = valueAs(type, entry);
@@ -139,7 +137,7 @@ export function kvNamespace<Key extends string = string>(store: Store<typeof kv>
 
     async list(options?: ListOptions) {
       const asked = Math.trunc(options?.limit ?? 0);
-      if (asked > LIST_KEYS) throw refusal(`a list has at most ${LIST_KEYS} keys`);
+      if (asked > LIST_KEYS) throw invalidRequest(`a list has at most ${LIST_KEYS} keys`);
       const query = {
         prefix: options?.prefix ?? "",
         limit: asked > 0 ? asked : LIST_KEYS,

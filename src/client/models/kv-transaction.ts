@@ -1,6 +1,6 @@
 // Optimistic: the body reads and notes versions, and one write stores its changes if all of those still hold.
 import type { Json } from "../../base/api.ts";
-import { hasCode, MillraceError } from "../../base/errors.ts";
+import { hasCode, invalidRequest, MillraceError } from "../../base/errors.ts";
 import type { KvEntry } from "../../models/kv/index.ts";
 import type { CallOptions } from "../connection.ts";
 import { pause } from "../retry.ts";
@@ -109,8 +109,7 @@ class Attempt<Value> implements KvTransaction<Value> {
   }
 
   #checkOpen(): void {
-    if (this.#isOver)
-      throw new MillraceError("invalid_request", "the transaction is over: its body has returned");
+    if (this.#isOver) throw invalidRequest("the transaction is over: its body has returned");
   }
 }
 

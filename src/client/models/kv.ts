@@ -1,5 +1,5 @@
 import type { Json, ReadOptions, Receipt, Status, WriteOptions } from "../../base/api.ts";
-import { MillraceError } from "../../base/errors.ts";
+import { invalidRequest } from "../../base/errors.ts";
 import type { EngineSettings } from "../../contract/settings.ts";
 import type { KvEntry, KvPage, kv } from "../../models/kv/index.ts";
 import type { CallOptions } from "../connection.ts";
@@ -172,7 +172,7 @@ export class KvStore<Value = Json> extends Store<typeof kv> {
   }
 
   async #entries(keys: readonly string[], values: boolean, options: Reading): Promise<KvEntry[]> {
-    if (!Array.isArray(keys)) throw new MillraceError("invalid_request", "getMany takes an array of keys");
+    if (!Array.isArray(keys)) throw invalidRequest("getMany takes an array of keys");
     const reading = this.read("getMany", { keys: [...new Set(keys)], values, versions: true }, options);
     return (await orAbsent(reading, options))?.entries ?? [];
   }

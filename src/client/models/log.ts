@@ -1,5 +1,5 @@
 import type { Json, Progress, ReadOptions, Receipt, Status, WriteOptions } from "../../base/api.ts";
-import { hasCode, MillraceError, messageOf } from "../../base/errors.ts";
+import { hasCode, invalidRequest, messageOf } from "../../base/errors.ts";
 import type { EngineSettings } from "../../contract/settings.ts";
 import type { LogPage, LogReceipt, LogSettings, log } from "../../models/log/index.ts";
 import type { CallOptions } from "../connection.ts";
@@ -65,8 +65,7 @@ export class LogStore<Entry = Json> extends Store<typeof log> {
     entries: readonly Entry[],
     options?: WriteOptions & CallOptions,
   ): Promise<Receipt & LogReceipt> {
-    if (!Array.isArray(entries))
-      throw new MillraceError("invalid_request", "appendMany takes an array; append takes one entry");
+    if (!Array.isArray(entries)) throw invalidRequest("appendMany takes an array; append takes one entry");
     const receipt: Receipt = await this.write(entries as Json[], options);
     return receipt as Receipt & LogReceipt;
   }
@@ -75,10 +74,7 @@ export class LogStore<Entry = Json> extends Store<typeof log> {
   async *entries(options: LogEntriesOptions = {}): AsyncGenerator<LogItem<Entry>, void> {
     const { from, cursor, limit = Number.POSITIVE_INFINITY, follow, ...reading } = options;
     if (follow && reading.checkpoint !== undefined)
-      throw new MillraceError(
-        "invalid_request",
-        "a checkpoint gets no new entries, so it cannot be followed",
-      );
+      throw invalidRequest("a checkpoint gets no new entries, so it cannot be followed");
     let place: { from?: number; cursor?: string } = { from, cursor: cursor ?? undefined };
     let end = Number.POSITIVE_INFINITY;
     for (let left = limit; left !== 0; ) {

@@ -1,5 +1,5 @@
 import type { Json, JsonObject, ReadOptions, Status, WriteOptions } from "../../base/api.ts";
-import { hasCode, MillraceError, messageOf } from "../../base/errors.ts";
+import { hasCode, invalidRequest, messageOf } from "../../base/errors.ts";
 import type { EngineSettings } from "../../contract/settings.ts";
 import type { TableSchema, TableSettings, table } from "../../models/table/index.ts";
 import { type CallOptions, newKey } from "../connection.ts";
@@ -23,7 +23,7 @@ function parameterOf(value: unknown, number: number): unknown {
   if (typeof value === "bigint") return String(value);
   // JSON would make null of both, and the statement would then quietly match nothing.
   if (value === undefined || (value instanceof Date && Number.isNaN(value.getTime())))
-    throw new MillraceError("invalid_request", `parameter $${number} is ${value}`);
+    throw invalidRequest(`parameter $${number} is ${value}`);
   return value;
 }
 
@@ -47,10 +47,7 @@ export class TableStore<Row = JsonObject> extends Store<typeof table> {
   /** The rows of a statement. Each `${value}` is sent as a parameter, and never becomes part of the SQL. */
   async sql<Result = JsonObject>(parts: TemplateStringsArray, ...values: SqlParameter[]): Promise<Result[]> {
     if (!Array.isArray(parts?.raw))
-      throw new MillraceError(
-        "invalid_request",
-        "sql is a template tag; for SQL in a string, use query(sql, params)",
-      );
+      throw invalidRequest("sql is a template tag; for SQL in a string, use query(sql, params)");
     const text = parts
       .map((part, at) => part ?? parts.raw[at])
       .reduce((before, part, at) => `${before}$${at}${/^\w/.test(part) ? " " : ""}${part}`);

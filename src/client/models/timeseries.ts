@@ -1,5 +1,5 @@
 import type { ReadOptions, Status, WriteOptions } from "../../base/api.ts";
-import { MillraceError } from "../../base/errors.ts";
+import { invalidRequest } from "../../base/errors.ts";
 import type { EngineSettings } from "../../contract/settings.ts";
 import type { Labels, PromqlResult, SampleValue, timeseries } from "../../models/timeseries/index.ts";
 import type { Settings } from "../../models/timeseries/settings.ts";
@@ -128,8 +128,7 @@ export class TimeseriesStore extends Store<typeof timeseries> {
       start === undefined ? { time: unixMs(time ?? Date.now()) } : { end: unixMs(end ?? Date.now()) };
     const body = { query: promql, time, start: unixMs(start), end, step, lookback, ...now };
     const { type, series } = await this.call<PromqlResult>("POST", "/query", { query, signal }, body);
-    if (type === "string")
-      throw new MillraceError("invalid_request", "the query gives a string, and no numbers");
+    if (type === "string") throw invalidRequest("the query gives a string, and no numbers");
     const lines = series.map(
       ({ labels, samples }): Line => ({
         labels,

@@ -1,5 +1,5 @@
 import type { Receipt } from "../../base/api.ts";
-import { MillraceError } from "../../base/errors.ts";
+import { invalidRequest } from "../../base/errors.ts";
 import type { VectorFilter } from "../../models/vector/index.ts";
 import { stringify } from "../stringify.ts";
 import { unlessAbsent } from "./kv-values.ts";
@@ -54,16 +54,14 @@ export interface VectorizeShape {
   getByIds(ids: string[]): Promise<(Vector & { values: number[] })[]>;
 }
 
-const refusal = (detail: string): MillraceError => new MillraceError("invalid_request", detail);
-
 function checkNamespace(namespace: unknown): string {
   if (typeof namespace === "string") return namespace;
-  throw refusal("a namespace must be a string");
+  throw invalidRequest("a namespace must be a string");
 }
 
 function toInput({ id, values, namespace, metadata }: Vector): VectorInput {
   if (metadata && Object.hasOwn(metadata, NAMESPACE))
-    throw refusal(`the metadata field "${NAMESPACE}" of "${id}" is reserved for its namespace`);
+    throw invalidRequest(`the metadata field "${NAMESPACE}" of "${id}" is reserved for its namespace`);
   if (namespace === undefined || namespace === null) return { id, values, metadata };
   return { id, values, metadata: { ...metadata, [NAMESPACE]: checkNamespace(namespace) } };
 }
@@ -119,7 +117,7 @@ export function vectorizeIndex<Stored>(typed: VectorStore<Stored>): VectorizeSha
   async function query(vector: VectorValues, options: QueryOptions = {}): Promise<Matches> {
     const { topK = DEFAULT_TOP_K, namespace, returnValues, returnMetadata, filter } = options;
     const level = METADATA_LEVELS.indexOf(returnMetadata ?? undefined);
-    if (level === -1) throw refusal('returnMetadata must be true, false, "none", "indexed" or "all"');
+    if (level === -1) throw invalidRequest('returnMetadata must be true, false, "none", "indexed" or "all"');
     const within =
       namespace === undefined || namespace === null ? {} : { [NAMESPACE]: checkNamespace(namespace) };
     const hits = await store.search(vector, {
