@@ -10,6 +10,7 @@ import { Lane } from "../../src/edge/lane.ts";
 import { SnapshotReader } from "../../src/edge/snapshot-reader.ts";
 import { contextOf, type Deployment } from "./deployment.ts";
 import type { Reading } from "./driver.ts";
+import { discardedWith } from "./ledger.ts";
 import { Process } from "./process.ts";
 import { Readers } from "./readers.ts";
 import type { Setting } from "./simulate.ts";
@@ -147,10 +148,7 @@ export class Clients {
   #durableHistory(process: Process, before = this.#setting.ledger.held(process).discarded.length) {
     const { ledger } = this.#setting;
     const { discarded } = ledger.held(process);
-    return (epoch: number) => {
-      const since = discarded.slice(before);
-      return ledger.history(epoch, process, since.some((write) => write.epoch === epoch) ? since : []);
-    };
+    return (epoch: number) => ledger.history(epoch, process, discardedWith(discarded.slice(before), epoch));
   }
 
   /** Checks at the moment of the answer, which a crash can follow at once. */
@@ -254,7 +252,7 @@ export class Clients {
       // A slow read rightly shows the writes that were discarded after it was sent.
       const since = discarded.filter((write) => !earlier.has(write));
       const last = skipped.get(seen.epoch) ?? seen.epoch;
-      return this.#check(reading, seen, process, since.some(({ epoch }) => epoch === last) ? since : []);
+      return this.#check(reading, seen, process, discardedWith(since, last));
     });
   }
 

@@ -14,6 +14,14 @@ export interface Logged {
   now: number;
   operation: Operation;
   position: number;
+  /** The commit by which an operator discarded it. */
+  discard?: Change[];
+}
+
+/** Those of `discarded` that went together with the write of `epoch`. Earlier ones were gone when it was made. */
+export function discardedWith(discarded: Logged[], epoch: number): Logged[] {
+  const own = discarded.find((write) => write.epoch === epoch);
+  return discarded.filter((write) => write.discard === own?.discard);
 }
 
 /** What one Coordinator's disk has confirmed. */
@@ -24,6 +32,8 @@ interface Holding {
   discarded: Logged[];
   /** For each epoch that a recovery skipped to, that of the last write before it. */
   skipped: Map<number, number>;
+  /** The store that it last committed to. A fenced writer may log on after that is deleted and made again. */
+  storeId?: number;
 }
 
 interface Replayed {
@@ -113,7 +123,7 @@ export class Ledger {
 
   committed(disk: Disk, changes: Change[]) {
     const world = this.#world;
-    const { writes, ids, discarded, skipped } = this.held(disk);
+    const { writes, ids, discarded, skipped, storeId = this.latest?.storeId } = this.held(disk);
     const first = changes.find((change) => "put" in change && change.table === "wal")?.put;
     const rows = new Map(
       changes
@@ -124,7 +134,7 @@ export class Ledger {
       for (const { type, digest: id, epoch, at: now, payload } of entries) {
         if (type === "skip") skipped.set(epoch, Math.max(0, ...writes.keys()));
         if (payload === undefined) continue;
-        this.name(epoch, id);
+        if (storeId === this.latest?.storeId) this.name(epoch, id);
         world.check(!ids.has(id), `promise 1: ${id} is logged twice`);
         world.check(!this.refused.has(id), `promise 2: ${id} was refused, and is logged`);
         if (id) ids.add(id);
@@ -136,7 +146,7 @@ export class Ledger {
       if (disk.tables.wal.has(write.position) && !this.flushed.includes(write)) continue;
       const safe = this.flushed.includes(write) || this.discarding.has(disk);
       world.check(safe, `promise 1: the WAL dropped epoch ${write.epoch} before a manifest held it`);
-      if (!this.flushed.includes(write)) discarded.push(write);
+      if (!this.flushed.includes(write)) discarded.push(Object.assign(write, { discard: changes }));
       writes.delete(write.epoch);
     }
     // A takeover or a deletion starts the receipts afresh.
@@ -188,6 +198,7 @@ export class Ledger {
     );
     check(next.id === (previous?.id ?? 0) + 1, "the numbers have a gap");
     this.latest = next;
+    this.held(by).storeId = next.storeId;
     this.manifests.set(next.id, next);
     if (!previous || previous.status === "deleted") {
       check(next.storeId === next.id && next.flushedEpoch === 0, "a new store does not start clean");
