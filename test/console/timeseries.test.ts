@@ -37,6 +37,10 @@ test("a series' view plots a metric, runs PromQL, marks a fault, and opens again
   await shows("Query", /1 series.*\{\}\s+3\s/s);
   expect(await query.inputValue()).toBe("sum(rate(hits_total[5m]))");
 
+  await query.fill("vector(0.1) + 0.2");
+  await page.keyboard.press("Enter");
+  await shows("Query", /\{\}\s+0\.3\s+0\.3\s+0\.3$/);
+
   await page.getByLabel("Metric").selectOption({ label: "old.daily" });
   await shows("Query", /12\/10\/2014.*\{"old.daily"\}\s+299\s+299\s+299/s);
   expect(await page.getByLabel("Until").inputValue()).toBe("2014-12-10T05:30");

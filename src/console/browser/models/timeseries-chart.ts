@@ -17,11 +17,16 @@ function legendName(labels: Labels, all: readonly Series[]): string {
   return seriesName(own.length > 0 ? Object.fromEntries(own) : labels);
 }
 
+/** Without the last digits that arithmetic leaves behind, as in 0.30000000000000004. */
+function numberText(value: number): string {
+  return String(Number.isInteger(value) ? value : Number(value.toPrecision(15)));
+}
+
 function summary({ labels, samples }: Series): string[] {
   const values = samples.map(([, value]) => toNumber(value));
   const numbers = values.filter((value) => !Number.isNaN(value));
   const ends = [Math.min, Math.max].map((end) => (numbers.length > 0 ? end(...numbers) : Number.NaN));
-  return [seriesName(labels), ...[values.at(-1), ...ends].map(String)];
+  return [seriesName(labels), ...[values.at(-1) ?? Number.NaN, ...ends].map(numberText)];
 }
 
 /** A line for each series, and the same in words. A step with no finite value is a gap. */
@@ -48,7 +53,7 @@ export function seriesChart(
       width: 1.5,
       dash: DASHES[Math.floor(at / COLOURS.length) % DASHES.length],
       points: { show: false, filter: alone, fill: stroke },
-      value: (_: unknown, value: number | null) => String(value ?? "–"),
+      value: (_: unknown, value: number | null) => (typeof value === "number" ? numberText(value) : "–"),
     };
   });
   return [
