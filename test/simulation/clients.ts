@@ -180,9 +180,16 @@ export class Clients {
 
   /** Promise 2: the reference must refuse it too, at some point between the request and the answer. */
   #checkRefusal(operation, process: Process, before, error) {
+    const { ledger } = this.#setting;
+    // An operator may have discarded writes while it waited its turn, or while the answer was on its way.
+    const refused = [ledger.held(process).discarded.slice(before.discarded), []].some((discarded) =>
+      this.#refuses(operation, ledger.history(Infinity, process, discarded), process, before),
+    );
+    assert(refused, `promise 2: a valid write was refused: ${error.message}`);
+  }
+
+  #refuses(operation, history, process: Process, before) {
     const { world, ledger, driver } = this.#setting;
-    // An operator may have discarded what it was refused for, while the answer was on its way.
-    const history = ledger.history(Infinity, process, ledger.held(process).discarded.slice(before.discarded));
     for (let count = history.length; count >= 0; count--) {
       // A fenced writer that does not know it yet has not seen its successor's writes.
       if (
@@ -206,11 +213,11 @@ export class Clients {
             now,
           });
         } catch {
-          return;
+          return true;
         }
       }
     }
-    assert.fail(`promise 2: a valid write was refused: ${error.message}`);
+    return false;
   }
 
   /** Promise 3: a wait on an applied write says truly what became of it. */

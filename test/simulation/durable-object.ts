@@ -57,6 +57,7 @@ export class SimulatedObject<Actor extends { alarm(): Promise<void> }> {
       if (mayBeLate) world.lastWriteArrives = Math.max(world.lastWriteArrives, world.now + delay);
       world.after(delay, () => {
         const { process, actor } = this.#running();
+        if (mayBeLate) world.lastWriteArrives = Math.max(world.lastWriteArrives, process.stalledUntil);
         process.mourners.add(lost);
         const answer = (settle) => (outcome) =>
           process.alive && process.mourners.delete(lost) && later(() => settle(outcome));
@@ -109,7 +110,8 @@ export class SimulatedObject<Actor extends { alarm(): Promise<void> }> {
     const world = this.#world;
     this.#cancelRing();
     this.#cancelRing = () => {};
-    if (at === null || world.strikes("alarmMissing")) return;
+    if (at === null) return;
+    if (world.strikes("alarmMissing")) return void world.droppedAlarms.push(at);
     const lateMs = world.strikes("alarmLate") ? world.random.span(60_000) : 0;
     this.#cancelRing = world.after(Math.max(0, at - world.now) + lateMs, () => this.#ring());
   }

@@ -173,6 +173,10 @@ async function checkAtRest(setting: Setting, clients: Clients, cache) {
     (async () => {
       // A dropped alarm shows only once it is overdue, and that of a failed store is an hour away.
       await world.sleep(world.struck.alarmMissing && world.struck.r2Refusal ? 3_700_000 : 1_100_000);
+      // One that was set for about now, or within a grace period, still looks as if it would ring.
+      for (const at of world.droppedAlarms.toSorted((a, b) => a - b))
+        if (at > world.now - 100_000 && at < world.now + 1_000_000)
+          await world.sleep(at + 100_000 - world.now);
       await insist(setting, () => coordinator.call((store) => store.resume()));
       for (const deployment of setting.deployments) if (deployment !== owner()) deployment.closeSockets();
       if (!cache.connected) await clients.readers.subscribe(owner(), cache);

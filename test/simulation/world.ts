@@ -40,6 +40,8 @@ export class World {
   now = START;
   /** When the last of the writes that were sent so far reaches its relay or Coordinator. */
   lastWriteArrives = 0;
+  /** The times for which the alarms that went missing were set. */
+  droppedAlarms: number[] = [];
   steps = 0;
   faulty = true;
   /** How often each fault struck. */
