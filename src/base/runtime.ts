@@ -1,5 +1,5 @@
 import type { Json } from "./api.ts";
-import { MillraceError, messageOf } from "./errors.ts";
+import { messageOf, unavailable } from "./errors.ts";
 
 const TELL_MS = 5000;
 
@@ -37,7 +37,7 @@ export function withTimeout<T>(
 ): Promise<T> {
   return new Promise((resolve, reject) => {
     const cancel = runtime.timer(timeoutMs, () =>
-      reject(new MillraceError("unavailable", `${what}: no answer in ${timeoutMs} ms`)),
+      reject(unavailable(`${what}: no answer in ${timeoutMs} ms`)),
     );
     call.finally(cancel).then(resolve, reject);
   });

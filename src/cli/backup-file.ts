@@ -3,7 +3,7 @@
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import type { FileHandle } from "node:fs/promises";
-import { MillraceError } from "../base/errors.ts";
+import { invalidRequest, MillraceError } from "../base/errors.ts";
 import type { Copy } from "../manifest/copy.ts";
 
 const VERSION = 1;
@@ -54,13 +54,9 @@ export async function readFrame(file: FileHandle, offset: number): Promise<{ con
 export async function openBackup(file: FileHandle): Promise<{ copy: Copy; offsets: Map<string, number> }> {
   const { buffer } = await file.read(Buffer.alloc(32), 0, 32, 0);
   const [line, version] = FIRST_LINE.exec(buffer.toString("latin1")) ?? [];
-  if (line === undefined)
-    throw new MillraceError("invalid_request", "this is no backup; `millrace write` loads an export");
+  if (line === undefined) throw invalidRequest("this is no backup; `millrace write` loads an export");
   if (version !== String(VERSION))
-    throw new MillraceError(
-      "invalid_request",
-      `the backup has version ${version}, and this release reads ${VERSION}`,
-    );
+    throw invalidRequest(`the backup has version ${version}, and this release reads ${VERSION}`);
   let { content, end } = await readFrame(file, line.length);
   const copy: Copy = JSON.parse(content.toString());
   const offsets = new Map<string, number>();

@@ -2,7 +2,7 @@ import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import type { Command } from "commander";
 import type { JsonObject } from "../base/api.ts";
 import { BUCKET, OBJECTS } from "../base/bindings.ts";
-import { MillraceError, messageOf } from "../base/errors.ts";
+import { invalidRequest, messageOf } from "../base/errors.ts";
 import { print, withExamples } from "./session.ts";
 import { type Addition, JSONC, TOML } from "./wrangler-config.ts";
 
@@ -104,7 +104,7 @@ async function init(given: string | undefined, flags: { print?: boolean }): Prom
   try {
     config = syntax.parse(text);
   } catch (error) {
-    throw new MillraceError("invalid_request", `${file} cannot be read: ${messageOf(error)}`);
+    throw invalidRequest(`${file} cannot be read: ${messageOf(error)}`);
   }
   const additions = additionsTo(config);
   if (additions.length === 0) return print([`${file} has all that Millrace needs.`]);

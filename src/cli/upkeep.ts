@@ -2,7 +2,7 @@
 import { createInterface } from "node:readline/promises";
 import type { Command } from "commander";
 import type { Address } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { invalidRequest } from "../base/errors.ts";
 import { pathOf } from "../client/connection.ts";
 import { showStatus } from "./admin.ts";
 import { print, Session, storeCommand } from "./session.ts";
@@ -23,7 +23,7 @@ async function remove(address: Address, { yes }: { yes?: boolean }, command: Com
   if (!yes) {
     const { storedBytes, bufferedBytes } = await store.status();
     if (!(await isConfirmed(name, storedBytes + Math.round(bufferedBytes))))
-      throw new MillraceError("invalid_request", `${name} was not deleted; type its name, or add --yes`);
+      throw invalidRequest(`${name} was not deleted; type its name, or add --yes`);
   }
   await store.delete();
   await session.show({ deleted: true }, [`Deleted ${name}`]);

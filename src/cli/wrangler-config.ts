@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import { applyEdits, modify, type ParseError, parse as parseJsonc, printParseErrorCode } from "jsonc-parser";
 import { parse as parseToml, stringify } from "smol-toml";
 import type { Json, JsonObject } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { invalidRequest } from "../base/errors.ts";
 
 /** `item` goes at the end of the array at `path`. With `key`, it is that member of the object there. */
 export interface Addition {
@@ -79,8 +79,7 @@ export const TOML: Syntax = {
       }
     };
     for (const edited of editsOf(text, addition)) if (gives(edited)) return edited;
-    throw new MillraceError(
-      "invalid_request",
+    throw invalidRequest(
       `found no way to add to ${addition.path.join(".")}; \`millrace init --print\` shows what to add by hand`,
     );
   },

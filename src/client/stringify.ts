@@ -1,4 +1,4 @@
-import { invalidRecord, MillraceError, messageOf } from "../base/errors.ts";
+import { invalidRecord, invalidRequest, messageOf } from "../base/errors.ts";
 
 const { rawJSON, isRawJSON } = JSON as {
   rawJSON?(text: string): unknown;
@@ -56,8 +56,6 @@ export function stringify(value: unknown, index?: number): string {
     if (text === undefined) throw new TypeError(`JSON cannot hold a value of type ${typeof value}`);
     return text;
   } catch (error) {
-    throw index === undefined
-      ? new MillraceError("invalid_request", messageOf(error))
-      : invalidRecord(index, "", messageOf(error));
+    throw index === undefined ? invalidRequest(messageOf(error)) : invalidRecord(index, "", messageOf(error));
   }
 }

@@ -5,7 +5,7 @@ import {
   type StoreEvent,
   type SubscribeOptions,
 } from "../base/api.ts";
-import { hasCode, MillraceError } from "../base/errors.ts";
+import { hasCode, MillraceError, unavailable } from "../base/errors.ts";
 import { memberText } from "../base/json-text.ts";
 import { type CallOptions, type Connection, unreachable } from "./connection.ts";
 import { wholeEvent } from "./live.ts";
@@ -17,7 +17,7 @@ const HEARTBEAT_MS = 20_000;
 function closedBy(code: number, reason: string): MillraceError {
   if (code === CLOSE_CODES.deleted) return new MillraceError("not_found", reason);
   if (code === CLOSE_CODES.fenced) return new MillraceError("fenced", reason);
-  return new MillraceError("unavailable", `the subscription's socket closed with ${code} ${reason}`);
+  return unavailable(`the subscription's socket closed with ${code} ${reason}`);
 }
 
 /** One socket's messages. It ends only by throwing. */
@@ -107,8 +107,7 @@ export async function* subscribe(
         if (!greeted) acknowledge(socket, 0);
         greeted = true;
         if (event.type === "write") event = await wholeEvent(connection, path, event, text, signal);
-        if (event === undefined)
-          throw new MillraceError("unavailable", "a large write could not be fetched in time");
+        if (event === undefined) throw unavailable("a large write could not be fetched in time");
         if (event.type !== "hello" || from === undefined) {
           from = "epochRange" in event ? event.epochRange[1] : (event.durable ?? event.flushed);
           manifestId = event.manifestId;

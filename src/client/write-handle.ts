@@ -1,5 +1,5 @@
 import { type JsonObject, type Level, type Progress, type Receipt, reaches } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { unavailable } from "../base/errors.ts";
 import { DEFAULT_WAIT_MS } from "../base/limits.ts";
 import type { CallOptions, Connection } from "./connection.ts";
 
@@ -56,8 +56,7 @@ export class WriteHandle implements Promise<WriteReceipt> {
         await this.#connection.request("GET", `${this.#path}/epochs/${receipt.epoch}`, { query, signal }),
       );
       if (query.timeoutMs === 0 && !reaches(progress.level, level)) {
-        throw new MillraceError(
-          "unavailable",
+        throw unavailable(
           `write ${receipt.epoch} is ${progress.level}, and not ${level} after ${timeoutMs} ms`,
         );
       }

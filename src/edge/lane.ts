@@ -3,11 +3,17 @@
 // A call belongs to the request that makes it, and the platform cancels a request that waits with no I/O of
 // its own. So one of the waiting requests makes each call, and each of the others holds a timer.
 
-import { stillUnknown, unavailable, unwrap } from "../base/errors.ts";
+import { stillUnknown, unwrap } from "../base/errors.ts";
 import { KiB } from "../base/limits.ts";
 import type { Runtime } from "../base/runtime.ts";
 import type { Relayed } from "../coordinator/write/relay.ts";
-import type { Advice, Ticket, WriteRequest, Written } from "../coordinator/write/write-request.ts";
+import {
+  type Advice,
+  carrierLost,
+  type Ticket,
+  type WriteRequest,
+  type Written,
+} from "../coordinator/write/write-request.ts";
 
 const SMALL_BYTES = 16 * KiB;
 const MAX_JOINED = 100;
@@ -89,9 +95,7 @@ export class Lane {
     if (fate === null) return this.#alone(port, request);
     if (fate !== "lost" && !(fate instanceof Error)) return unwrap(fate);
     if (fate !== "lost" && !port.mayRepeat(fate)) throw fate;
-    const unanswered = unavailable(
-      "the call that carried this write gave no answer, so its outcome is unknown",
-    );
+    const unanswered = carrierLost();
     // Only a ticket keeps the first try out once the second is refused. Without one, the first may yet be taken.
     if (!ticket) return this.#alone(port, request).catch(() => Promise.reject(unanswered));
     return this.#alone(port, { ...request, ticket: { ...ticket, again: true } }).catch((error: unknown) =>

@@ -1,7 +1,7 @@
 // OTLP over HTTP: the two encodings of a request, and of its answer.
 import { isAscii, isUtf8 } from "node:buffer";
 import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
-import { invalidRequest, MillraceError, type Problem } from "../base/errors.ts";
+import { invalidRequest, MillraceError, type Problem, unavailable } from "../base/errors.ts";
 import { skipSpace } from "../base/json-text.ts";
 import { MiB } from "../base/limits.ts";
 import type { Allowance } from "../base/memory.ts";
@@ -115,5 +115,5 @@ export function refuse(problem: Problem, request: Request): Response {
 
 /** An exporter would take the 202 of a write that is short of its level for success. */
 export function checkReached({ status }: Response): void {
-  if (status !== 200) throw new MillraceError("unavailable", "the write did not reach its level in time");
+  if (status !== 200) throw unavailable("the write did not reach its level in time");
 }

@@ -1,4 +1,4 @@
-import { MillraceError } from "../base/errors.ts";
+import { invalidRequest, MillraceError } from "../base/errors.ts";
 import { KiB } from "../base/limits.ts";
 import { LIMITS } from "./limits.ts";
 import { Regexes } from "./regex.ts";
@@ -27,7 +27,7 @@ export function overLimit(what: string, advice = "select fewer series or a short
 
 /** A fault that only the data shows. */
 export function cannotEvaluate(detail: string): MillraceError {
-  return new MillraceError("invalid_request", detail);
+  return invalidRequest(detail);
 }
 
 /** What one query has spent and holds, and what it has to remark. */

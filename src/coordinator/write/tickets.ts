@@ -1,9 +1,8 @@
 // A write that travels in another's call, a neighbour's or a relay's, must be sent again when that other dies.
 // Without an idempotency key it has a ticket for this, which costs no storage: only the writer that a ticket
 // names takes it, and that writer remembers.
-import { unavailable } from "../../base/errors.ts";
 import { type Runtime, randomId } from "../../base/runtime.ts";
-import { type Accepted, MustGoAlone, type Stamp, type Ticket } from "./write-request.ts";
+import { type Accepted, carrierLost, MustGoAlone, type Stamp, type Ticket } from "./write-request.ts";
 
 /** Between one and two of these are remembered. */
 const GENERATION = 20_000;
@@ -48,8 +47,7 @@ export class Tickets {
       this.#writer = randomId(this.#runtime);
       this.#repeated.clear();
     }
-    if (writer !== this.#writer || taken < this.#forgotten)
-      throw unavailable("the call that carried this write gave no answer, so its outcome is unknown");
+    if (writer !== this.#writer || taken < this.#forgotten) throw carrierLost();
     this.#repeated.add(id);
     return undefined;
   }

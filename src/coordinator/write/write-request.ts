@@ -1,5 +1,5 @@
 import type { JsonObject, Level, Receipt } from "../../base/api.ts";
-import { MillraceError, type Outcome } from "../../base/errors.ts";
+import { MillraceError, type Outcome, unavailable } from "../../base/errors.ts";
 import type { LoggedWrite } from "../../wal/group.ts";
 
 export interface WriteRequest
@@ -58,4 +58,8 @@ export class MustGoAlone extends MillraceError {
   constructor() {
     super("unavailable", "this write needs a call of its own");
   }
+}
+
+export function carrierLost(): MillraceError {
+  return unavailable("the call that carried this write gave no answer, so its outcome is unknown");
 }
