@@ -49,5 +49,7 @@ for (let seed = from; seed < from + count && !isStopped; seed++) {
     process.exitCode = 1;
     if (!options.keepGoing) process.exit();
   }
+  // So that a piece whose machine goes away can be taken up again.
+  if (totals.seeds % 1000 === 0) console.error(`ran seeds ${from} to ${seed}`);
 }
 console.log(JSON.stringify({ from, ...totals, faults }));
