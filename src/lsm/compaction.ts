@@ -38,9 +38,10 @@ function foldingOf<Settings>(
   policy: MergePolicy<Settings>,
   { snapshot, now }: { snapshot: Snapshot<Settings>; now: number },
   complete: boolean,
+  pause?: Folding["pause"],
 ): Folding {
   const passing = policy.merge || policy.summarize ? policy.plainTag : "all";
-  return { merge: policy.merge?.(snapshot, now) ?? lastWriteWins, complete, passing };
+  return { merge: policy.merge?.(snapshot, now) ?? lastWriteWins, complete, passing, pause };
 }
 
 function writerOf<Settings>(
@@ -119,7 +120,7 @@ export async function rewriteFile<Settings>(
   await mergeRows(
     [blocksOf(snapshot, [file], READ_AHEAD_BYTES)],
     writer,
-    foldingOf(policy, context, complete),
+    foldingOf(policy, context, complete, context.pause),
   );
   return writer.finish();
 }
@@ -138,7 +139,8 @@ async function mergeStep<Settings>(
     blocksOf(snapshot, files, READ_AHEAD_BYTES / job.inputs.length),
   );
   const enough = { inputBytes: policy.stepBytes ?? STEP_BYTES, files: STEP_FILES };
-  const resume = await mergeRows(sources, writer, { ...foldingOf(policy, context, complete), enough });
+  const folding = foldingOf(policy, context, complete, context.pause);
+  const resume = await mergeRows(sources, writer, { ...folding, enough });
   const add = await writer.finish();
   if (resume === undefined) return { add, remove: inputs };
   return {

@@ -1,4 +1,5 @@
 // The one loop of flushes and merges. A row that its model need not see goes from page to page as bytes.
+import { MiB } from "../base/limits.ts";
 import { keepShape } from "../base/shapes.ts";
 import { type Entry, type Key, keyAfter, type Merge, OPERAND, PUT } from "./entry.ts";
 import { fold } from "./merge.ts";
@@ -7,6 +8,8 @@ import type { RunWriter } from "./runs.ts";
 
 /** What a row costs to merge, beyond its bytes. */
 const ROW_WORK_BYTES = 64;
+/** The input between two pauses: 10 to 20 ms. */
+const TURN_BYTES = 2 * MiB;
 
 /** It holds no function that is called for each row: a new one in each merge would undo the loop's optimization. */
 export interface Folding {
@@ -17,6 +20,8 @@ export interface Folding {
   passing: "all" | number | undefined;
   /** It stops after the key that takes it to either. */
   enough?: { inputBytes: number; files: number };
+  /** A flush has none: writes that got in would fill the memory that it is there to free. */
+  pause?: () => Promise<void>;
 }
 
 /** Slices in order of key, none empty. */
@@ -77,13 +82,14 @@ function sink(heap: Cursor[]): void {
 export async function mergeRows(
   sources: readonly RowSource[],
   writer: RunWriter,
-  { merge, complete, passing, enough }: Folding,
+  { merge, complete, passing, enough, pause }: Folding,
 ): Promise<Key | undefined> {
   const cursors = sources.map((source, age) => new Cursor(source, age));
   const filled = await Promise.all(cursors.map((cursor) => cursor.refill()));
   const heap = cursors.filter((_, at) => filled[at]).sort(order);
   const key = new Row();
   let inputBytes = 0;
+  let pauseAt = TURN_BYTES;
   for (let top = heap[0]; top; ) {
     key.pointAtKey(top.row.page, top.row.keyAt, top.row.keyLength);
     const versions: Entry[] | undefined = passes(top.row, passing) ? undefined : [];
@@ -105,6 +111,9 @@ export async function mergeRows(
     if (writer.isFull) await writer.upload();
     if (top && enough && (inputBytes >= enough.inputBytes || writer.fileCount >= enough.files))
       return keyAfter(key.key());
+    if (inputBytes < pauseAt) continue;
+    pauseAt = inputBytes + TURN_BYTES;
+    await pause?.();
   }
   return undefined;
 }

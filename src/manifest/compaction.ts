@@ -8,7 +8,10 @@ export interface CompactionContext<Settings = unknown> extends Uploader {
   now: number;
   /** Set by `POST compact`: merge all that is through this epoch as far as it will go. */
   forceThrough: number | null;
-  /** Lets other work in: the step may share its thread with the store's writes. */
+  /**
+   * Lets other work in: the step may share its thread with the store's writes. The built-in models also take a
+   * context without it, as a program of the first release may make one.
+   */
   pause(): Promise<void>;
 }
 

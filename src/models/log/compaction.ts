@@ -1,4 +1,10 @@
-import type { Compaction, CompactionContext, Edit, Snapshot } from "../../contract/index.ts";
+import {
+  type Compaction,
+  type CompactionContext,
+  type Edit,
+  MiB,
+  type Snapshot,
+} from "../../contract/index.ts";
 import type { Chunk } from "./chunk.ts";
 import { readChunks } from "./file-reader.ts";
 import { FileWriter } from "./file-writer.ts";
@@ -8,6 +14,9 @@ import { dropTimes, entriesOf, hashesOf, type Sequence, trimAt, trimmer } from "
 import type { LogSettings } from "./settings.ts";
 
 type Context = CompactionContext<LogSettings>;
+
+/** The text that is compressed between two pauses: 10 to 20 ms. */
+const TURN_BYTES = MiB;
 
 function sequencesOf(snapshot: Snapshot<LogSettings>): Sequence[] {
   return [entriesOf(snapshot), hashesOf(snapshot)].filter(({ files }) => files.length > 0);
@@ -29,10 +38,15 @@ async function replace(
     kind,
     inputs.reduce((sum, { bytes }) => sum + bytes, 0),
   );
+  let turnBytes = 0;
   for await (const chunks of readChunks(context.snapshot, inputs, { roundBytes: FILE_BYTES / 2 })) {
     for (const chunk of chunks) {
       const kept = keep(chunk);
       if (kept) writer.add(kept);
+      turnBytes += chunk.body.length;
+      if (turnBytes < TURN_BYTES) continue;
+      turnBytes = 0;
+      await context.pause?.();
     }
   }
   return { add: await writer.upload(context), remove: [...inputs] };

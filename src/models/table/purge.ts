@@ -19,14 +19,21 @@ const RULE_BYTES = 1;
 /** The engine holds the memory of a step. */
 const OPTIONS = { memory: { hold() {}, async reserve() {} }, aheadBytes: 4 * MiB, mayStop: false };
 
-async function holdsDeadRow(reading: Reading, file: DataFile, rules: Rules): Promise<boolean> {
+async function holdsDeadRow(
+  context: CompactionContext,
+  reading: Reading,
+  file: DataFile,
+  rules: Rules,
+): Promise<boolean> {
   const request: FileRequest = {
     file,
     positions: new Set(positionsOf(rules)),
     choose: (groups) => groups.filter((group) => narrowed(rules, groupStatistics(group)).length > 0),
   };
-  for await (const { batch } of readGroups(reading, [request], OPTIONS))
+  for await (const { batch } of readGroups(reading, [request], OPTIONS)) {
     if ((await survivors(batch, rules)).length < batch.rows) return true;
+    await context.pause?.();
+  }
   return false;
 }
 
@@ -50,7 +57,7 @@ export async function purge(context: CompactionContext<TableSettings>): Promise<
         continue;
       used.searched += file.bytes + RULE_BYTES * rules.length * file.meta.rows;
     }
-    if (rules.length > 0 && (await holdsDeadRow(reading, file, rules))) {
+    if (rules.length > 0 && (await holdsDeadRow(context, reading, file, rules))) {
       const { add = [] } = await rewrite({ files: [file], prefix: file.meta.prefix }, context);
       edit.add.push(...add);
       edit.remove.push(file);

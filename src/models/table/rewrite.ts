@@ -14,6 +14,8 @@ import { Sieve, survivors } from "./sieve.ts";
 const SORT_BYTES = 6 * MiB;
 /** What it takes to put a row in order. */
 const ROW_BYTES = 32;
+/** The cells that are read or written between two pauses. A row group is never cut. */
+const TURN_CELLS = 50_000;
 
 /** The row groups of `files`, in order of their first time. */
 async function inputsOf(reading: Reading, files: readonly DataFile[]) {
@@ -61,6 +63,13 @@ export async function rewrite(
   };
   const fileRows = files.reduce((sum, { meta }) => sum + meta.rows, 0);
   const writer = new FileWriter(plan);
+  let turnCells = 0;
+  const worked = async (rows: number): Promise<void> => {
+    turnCells += rows * plan.positions.size;
+    if (turnCells < TURN_CELLS) return;
+    turnCells = 0;
+    await context.pause?.();
+  };
   for (const run of runsOf(inputs)) {
     const pile = new Pile(run.reduce((sum, { group }) => sum + group.rows, 0));
     for (const { reader, group, statistics } of run) {
@@ -68,9 +77,13 @@ export async function rewrite(
       const live = await survivors(batch, sieve.rulesFor(deletionsBefore(reader.file), statistics));
       const positions = group.chunks.map(([position]) => position);
       pile.add(batch, positions, live);
+      await worked(group.rows);
     }
     const all = Array.from({ length: pile.rows }, (_, row) => row);
-    for (const rows of groupsOf(pile, all, plan, fileRows)) writer.writeGroup(pile, rows);
+    for (const rows of groupsOf(pile, all, plan, fileRows)) {
+      writer.writeGroup(pile, rows);
+      await worked(rows.length);
+    }
   }
   if (writer.rows === 0) return { remove: files };
   const { count } = storedDeletions(snapshot);

@@ -5,9 +5,11 @@ import { train } from "../../../src/models/vector/cells/codebook.ts";
 import { Codes, Needle, rowBytes } from "../../../src/models/vector/cells/codes.ts";
 import { plainDots, simdDots } from "../../../src/models/vector/cells/kernel.ts";
 import { KERNEL_BASE64 } from "../../../src/models/vector/cells/kernel-bytes.ts";
+import { Turns } from "../../../src/models/vector/cells/turns.ts";
 import { Random } from "../../simulation/random.ts";
 
 const check = (...args) => fc.assert(fc.property(...args), { seed: 7, numRuns: 100 });
+const checkAsync = (...args) => fc.assert(fc.asyncProperty(...args), { seed: 7, numRuns: 100 });
 const bits = fc.constantFrom(4, 8);
 const dimensions = fc.oneof(fc.integer({ min: 1, max: 70 }), fc.constantFrom(768, 4096));
 const pointsOf = (seed, count, length, size = 1) => {
@@ -58,13 +60,13 @@ test("codes give distances near the true ones, at any size of value", () =>
   }));
 
 test("training gives no more cells than were asked for, or than there are distinct points", () =>
-  check(
+  checkAsync(
     fc.integer({ min: 1, max: 200 }),
     fc.integer({ min: 2, max: 150 }),
     fc.nat(),
-    (distinct, count, seed) => {
+    async (distinct, count, seed) => {
       const points = pointsOf(seed, distinct, 5);
-      const { cells } = train(Codes.of([...points, ...points], 5), count);
+      const { cells } = await train(Codes.of([...points, ...points], 5), count, new Turns(5));
       expect(cells.count).toBeGreaterThanOrEqual(Math.min(count, distinct) / 2);
       expect(cells.count).toBeLessThanOrEqual(Math.min(count, distinct));
     },

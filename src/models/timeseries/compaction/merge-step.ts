@@ -41,7 +41,7 @@ export async function mergeStep(
       }),
   );
 
-  const reader = new Reader({ snapshot, once: true }, { runs: inputs });
+  const reader = new Reader({ snapshot, once: true, pause: context.pause }, { runs: inputs });
   const selection = selectAfter(progress.after, { start: horizon(snapshot.settings, now), end: MAX_TIME });
   let [after, weight, finished] = ["", 0, true];
   reading: for await (const pieces of reader.pieces(selection, LOAD_BYTES)) {

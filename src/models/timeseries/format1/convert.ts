@@ -60,7 +60,7 @@ export async function convertStep(
   mostBytes: number,
 ): Promise<Edit> {
   const { snapshot, now } = context;
-  const fetcher = new Fetcher({ snapshot });
+  const fetcher = new Fetcher({ snapshot, pause: context.pause });
   const [files, runs] = [oldFiles(snapshot.files), runsOf(snapshot.files)];
   let start: Key | undefined;
   for await (const [versions] of oldVersions(fetcher, runs, {

@@ -2,6 +2,7 @@
 // cells' of the nearest few groups.
 import { Codes, Needle } from "./codes.ts";
 import { addTo, divide, goldenFraction } from "./points.ts";
+import { CODING, type Turns } from "./turns.ts";
 
 const ROUNDS = 4;
 /** Up to this many cells, a second level saves nothing. */
@@ -31,6 +32,12 @@ export class Codebook {
     this.#needle = new Needle(dimensions);
     this.#toGroups = new Float64Array(groups.length);
     this.#toCells = new Float64Array(first);
+  }
+
+  /** About how many comparisons `nearest` makes. */
+  get comparisons(): number {
+    const groups = this.#groups.count;
+    return groups + (Math.min(GROUPS_SEARCHED, groups) * this.cells.count) / groups;
   }
 
   nearest(point: Float64Array): number {
@@ -83,7 +90,11 @@ function farPoint(gaps: Float64Array, fraction: number): number {
 }
 
 /** Up to `count` clusters, fewer if the points are too much alike. */
-function kMeans(points: Codes, count: number): { centroids: Float64Array[]; clusterOf: Int32Array } {
+async function kMeans(
+  points: Codes,
+  count: number,
+  turns: Turns,
+): Promise<{ centroids: Float64Array[]; clusterOf: Int32Array }> {
   const needle = new Needle(points.dimensions);
   const [gaps, distances] = [new Float64Array(points.count), new Float64Array(points.count)];
   const clusterOf = new Int32Array(points.count);
@@ -99,33 +110,42 @@ function kMeans(points: Codes, count: number): { centroids: Float64Array[]; clus
     }
   };
   let seeds = 0;
-  for (let row = 0; row !== -1 && seeds < count; row = farPoint(gaps, goldenFraction(seeds)))
+  for (let row = 0; row !== -1 && seeds < count; row = farPoint(gaps, goldenFraction(seeds))) {
     claim(points.get(row), seeds++);
+    await turns.spend(points.count);
+  }
   let centroids: Float64Array[] = [];
   for (let round = 0; round < ROUNDS; round++) {
     centroids = meansOf(points, clusterOf, seeds).filter((mean) => mean !== undefined);
-    centroids.forEach(claim);
+    for (const [cluster, centroid] of centroids.entries()) {
+      claim(centroid, cluster);
+      await turns.spend(points.count);
+    }
   }
   return { centroids, clusterOf };
 }
 
 /** At most `count` cells for points like those of `sample`. */
-export function train(sample: Codes, count: number): Codebook {
+export async function train(sample: Codes, count: number, turns: Turns): Promise<Codebook> {
   const { dimensions } = sample;
-  if (count <= FLAT_CELLS) return new Codebook([kMeans(sample, count).centroids], dimensions);
-  let groupOf = kMeans(sample, Math.ceil(Math.sqrt(count))).clusterOf;
+  if (count <= FLAT_CELLS) return new Codebook([(await kMeans(sample, count, turns)).centroids], dimensions);
+  const groupOf = (await kMeans(sample, Math.ceil(Math.sqrt(count)), turns)).clusterOf;
   const point = new Float64Array(dimensions);
   // A border between groups cuts some clusters, and their strays take cells that others need. So each point
   // then joins the group of its nearest cell, and the cells are chosen again.
   for (let isDraft = true; ; isDraft = false) {
     const members = [...Map.groupBy(groupOf.keys(), (row) => groupOf[row]).values()];
-    const groups = members.map((rows) => {
+    const groups: Float64Array[][] = [];
+    for (const rows of members) {
       const share = 1 + Math.floor(((count - members.length) * rows.length) / sample.count);
-      return kMeans(sample.pick(rows), isDraft ? Math.ceil(share / 2) : share).centroids;
-    });
+      groups.push((await kMeans(sample.pick(rows), isDraft ? Math.ceil(share / 2) : share, turns)).centroids);
+    }
     const codebook = new Codebook(groups, dimensions);
     if (!isDraft) return codebook;
     const groupOfCell = groups.flatMap((cells, group) => cells.map(() => group));
-    groupOf = groupOf.map((_, row) => groupOfCell[codebook.nearest(sample.get(row, point))] as number);
+    for (const row of groupOf.keys()) {
+      groupOf[row] = groupOfCell[codebook.nearest(sample.get(row, point))] as number;
+      await turns.spend(CODING + codebook.comparisons);
+    }
   }
 }

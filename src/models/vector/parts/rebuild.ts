@@ -1,6 +1,7 @@
 // Makes one part of several, with new cells and without dead vectors. Vectors keep their serials, so a
 // flush that commits meanwhile kills the right ones. Most `.vectors` files are only read, and stay.
 import { type CompactionContext, type Edit, KiB, MiB } from "../../../contract/index.ts";
+import { CODING, Turns } from "../cells/turns.ts";
 import type { VectorSettings } from "../settings.ts";
 import { stateOf, sumOf } from "../state.ts";
 import { IndexBuilder } from "./builder.ts";
@@ -38,6 +39,7 @@ async function carryOver(
   inputs: readonly Input[],
   builder: IndexBuilder,
   writer: RecordsWriter,
+  built: (rows: number) => Promise<void> | undefined,
 ): Promise<void> {
   const files = inputs.flatMap(({ directory, dead }) =>
     [...Map.groupBy(directory.blocks, ({ file }) => file).values()].map((blocks) => {
@@ -62,6 +64,7 @@ async function carryOver(
       builder.add(serial, stored);
       if (!stays && writer.add(serial, stored)) await writer.endFile();
     }
+    await built(vectors.length);
   }
   await writer.endFile();
 }
@@ -87,12 +90,15 @@ export async function rebuild(
 
   const clustered = isIndexed(snapshot);
   const cells = clustered ? cellsFor(rows, dimensions, settings) : 1;
-  const { origin, codebook } = await chooseCells(context, inputs, { rows, cells, dimensions });
+  const turns = new Turns(dimensions, context.pause);
+  const { origin, codebook } = await chooseCells(context, inputs, { rows, cells, dimensions }, turns);
   const bits = cells > 1 ? bitsFor(rows, dimensions) : 8;
   const spareBytes = sumOf(parts, columnBytes) + 4 * rows + cells * (dimensions + 64) + 256 * KiB;
   const builder = new IndexBuilder({ span, rows, bits, origin, codebook, clustered, spareBytes }, settings);
   const writer = new RecordsWriter(context, FILE_BYTES);
-  await carryOver(context, inputs, builder, writer);
+  await carryOver(context, inputs, builder, writer, (count) =>
+    turns.spend(count * (2 * CODING + codebook.comparisons)),
+  );
   const [index, records] = await Promise.all([builder.upload(context, writer.blocks, kills), writer.files()]);
   const [had, has] = [before, records].map((files) => new Set(files.map(({ name }) => name)));
   return {

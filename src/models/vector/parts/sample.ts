@@ -3,6 +3,7 @@ import { KiB, MiB } from "../../../contract/index.ts";
 import { Codebook, train } from "../cells/codebook.ts";
 import { Codes } from "../cells/codes.ts";
 import { addTo, MEDIAN_POINTS, medianOf, subtract } from "../cells/points.ts";
+import { CODING, type Turns } from "../cells/turns.ts";
 import type { VectorSettings } from "../settings.ts";
 import { readCells } from "./cell-reader.ts";
 import type { Dead, Directory } from "./directory.ts";
@@ -37,6 +38,7 @@ async function visit(
   source: Source,
   inputs: readonly Input[],
   share: number,
+  turns: Turns,
   use: (point: Float64Array) => void,
 ): Promise<void> {
   let owed = 1 - share / 2;
@@ -54,6 +56,7 @@ async function visit(
           owed--;
           use(addTo(codes.get(at, point), centroid));
         }
+        await turns.spend(CODING * (1 + 2 * share * codes.count));
       }
     }
   }
@@ -64,6 +67,7 @@ export async function chooseCells(
   source: Source,
   inputs: readonly Input[],
   { rows, cells, dimensions }: { rows: number; cells: number; dimensions: number },
+  turns: Turns,
 ): Promise<{ origin: Float64Array; codebook: Codebook }> {
   const wanted = Math.max(MEDIAN_POINTS, cells * SAMPLES_PER_CELL);
   const sample = new Codes(
@@ -76,7 +80,7 @@ export async function chooseCells(
   let count = 0;
   const stretch = Math.ceil(sample.count / MEDIAN_POINTS);
   const baseOf = (row: number): Float64Array => bases[Math.floor(row / stretch)] as Float64Array;
-  await visit(source, inputs, sample.count / Math.max(1, rows), (point) => {
+  await visit(source, inputs, sample.count / Math.max(1, rows), turns, (point) => {
     if (count === sample.count) return;
     if (count % stretch === 0) bases.push(point.slice());
     sample.set(count, subtract(point, baseOf(count)), count++);
@@ -84,7 +88,9 @@ export async function chooseCells(
   const origin = medianOf(bases, dimensions);
   if (cells === 1) return { origin, codebook: singleCell(dimensions) };
   const point = new Float64Array(dimensions);
-  for (let row = 0; row < count; row++)
+  for (let row = 0; row < count; row++) {
     sample.set(row, subtract(addTo(sample.get(row, point), baseOf(row)), origin), row);
-  return { origin, codebook: train(sample.slice(0, count), cells) };
+    await turns.spend(2 * CODING);
+  }
+  return { origin, codebook: await train(sample.slice(0, count), cells, turns) };
 }
