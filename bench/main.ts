@@ -10,6 +10,7 @@ import { memory } from "./memory.ts";
 import { large, manyStores, subscribers } from "./scale.ts";
 import { slatedb } from "./slatedb.ts";
 import { batches, coordinatorCpu, singles, slowR2 } from "./speed.ts";
+import { upkeep } from "./upkeep.ts";
 
 const parts: Record<string, (options: Options) => Promise<Row[]>> = {
   batches,
@@ -21,6 +22,7 @@ const parts: Record<string, (options: Options) => Promise<Row[]>> = {
   relays,
   memory,
   "slow-r2": slowR2,
+  upkeep,
   large,
   stores: manyStores,
   subscribers,
