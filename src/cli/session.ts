@@ -62,7 +62,8 @@ export class Session {
   readonly json: boolean;
   readonly #readOptions: ReadOptions;
 
-  constructor(command: Command) {
+  /** `send` stands in for `fetch`. */
+  constructor(command: Command, send?: (request: Request) => Promise<Response>) {
     const {
       url,
       json = false,
@@ -76,6 +77,7 @@ export class Session {
     this.connection = new Connection({
       url,
       token: process.env.MILLRACE_TOKEN,
+      fetch: send,
       retryForMs: retryFor * 1000,
       parse: (text) => text,
       onRetry: retryNotice(url, retryFor, json),

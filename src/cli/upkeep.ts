@@ -7,6 +7,9 @@ import { pathOf } from "../client/connection.ts";
 import { showStatus } from "./admin.ts";
 import { print, Session, storeCommand } from "./session.ts";
 
+const UNCHECKED =
+  "R2 did not answer, so the first of these writes may be stored already. Export again once it answers.";
+
 async function isConfirmed(name: string, storedBytes: number): Promise<boolean> {
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   terminal.setPrompt(`This deletes ${name} and its ${storedBytes} bytes for good. Type its name to go on: `);
@@ -55,9 +58,14 @@ export function addUpkeepCommands(program: Command): void {
     .option("--writes", "a line for each write and command, with its epoch")
     .action(async (address: Address, { writes }: { writes?: boolean }, command: Command) => {
       const query = { format: writes ? "writes" : "records" };
-      const text = await new Session(command).connection.request("GET", `${pathOf(address)}/unflushed`, {
-        query,
+      let isUnchecked = false;
+      const { connection, json } = new Session(command, async (request) => {
+        const response = await fetch(request);
+        isUnchecked = response.headers.has("millrace-unchecked");
+        return response;
       });
+      const text = await connection.request("GET", `${pathOf(address)}/unflushed`, { query });
       await print(text === "" ? [] : [text.trimEnd()]);
+      if (isUnchecked) console.error(json ? JSON.stringify({ warning: UNCHECKED }) : `Warning: ${UNCHECKED}`);
     });
 }

@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { createServer } from "node:http";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { type Server, startServer } from "../../scripts/server.ts";
 import { signToken } from "../../src/base/token.ts";
 import { Client } from "../../src/client/index.ts";
@@ -56,4 +57,19 @@ test("unflushed, drain, resume, takeover, compact and clone do what their routes
   expect(await after("compact")).toMatchObject({ fileCount: 1 });
   await ok("clone kv/moved kv/twin");
   expect(await kv("twin").getMany(["a", "b"])).toEqual([1, 2]);
+});
+
+test("unflushed warns, apart from the records, when R2 could not be asked", async () => {
+  const record = '{"key":"a","value":1}\n';
+  const blind = createServer((_, response) => response.setHeader("millrace-unchecked", "true").end(record));
+  await new Promise((resolve) => blind.listen(0, "127.0.0.1", resolve));
+  onTestFinished(() => void blind.close());
+  const env = { MILLRACE_URL: `http://127.0.0.1:${blind.address().port}` };
+  expect(await millrace("unflushed kv/moved", { env })).toMatchObject({
+    code: 0,
+    stdout: record,
+    stderr: expect.stringMatching(/^Warning: R2 did not answer/),
+  });
+  const { stderr } = await millrace("unflushed kv/moved --json", { env });
+  expect(JSON.parse(stderr).warning).toMatch(/may be stored already/);
 });
