@@ -1,6 +1,6 @@
 import type { Address, Checkpoint, Flushed, JsonObject, Status } from "../base/api.ts";
 import { hasCode, MillraceError, messageOf } from "../base/errors.ts";
-import { randomId } from "../base/runtime.ts";
+import { every, randomId } from "../base/runtime.ts";
 import { addCheckpoint, findCheckpoint, removeCheckpoint, renewCheckpoint } from "../manifest/checkpoints.ts";
 import type { Copy, Wanted } from "../manifest/copy.ts";
 import { Crowd } from "./crowd.ts";
@@ -12,6 +12,7 @@ import { type UnflushedPage, unflushedPage } from "./lifecycle/unflushed.ts";
 import { type State, writerState } from "./lifecycle/writer-state.ts";
 import { checkEpoch } from "./write/epochs.ts";
 import { emptyView } from "./write/rehearsal.ts";
+import { RENEW_SHARE_MS } from "./write/store-share.ts";
 import { Restarted } from "./write/write-request.ts";
 import type { Writer } from "./write/writer.ts";
 import type { WriterContext } from "./writer-context.ts";
@@ -24,6 +25,9 @@ export class Administration {
   protected readonly lifecycle: Lifecycle;
   protected readonly flushers = new Crowd("calls asking for a flush");
   readonly #state: State;
+  /** While there are calls, the object stays in memory, and so its share must not lapse. */
+  #calls = 0;
+  #stopRenewing: (() => void) | undefined;
 
   constructor(context: WriterContext, address: Address, host: Host) {
     this.context = context;
@@ -161,6 +165,10 @@ export class Administration {
     const lifecycle = this.lifecycle;
     this.context.alarm.renew();
     for (let restarts = 0; ; restarts++) {
+      if (this.#calls++ === 0)
+        this.#stopRenewing = every(this.context.runtime, RENEW_SHARE_MS, () =>
+          lifecycle.writer?.holdMemory(),
+        );
       try {
         let { writer } = lifecycle;
         if (writer === undefined) {
@@ -178,6 +186,8 @@ export class Administration {
         return await use(writer);
       } catch (error) {
         if (!(error instanceof Restarted) || restarts === RESTARTS) throw error;
+      } finally {
+        if (--this.#calls === 0) this.#stopRenewing?.();
       }
     }
   }

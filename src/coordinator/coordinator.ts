@@ -1,7 +1,6 @@
 import type { Address, Level, Progress, ReadOptions, StoreEvent, SubscribeOptions } from "../base/api.ts";
 import { hasCode, isUnexpected, MillraceError, toProblem, traceOf } from "../base/errors.ts";
 import { DEFAULT_WAIT_MS } from "../base/limits.ts";
-import { every } from "../base/runtime.ts";
 import { behindMinEpoch, type Query, readNamed } from "../contract/reads.ts";
 import { Administration } from "./administration.ts";
 import { Crowd } from "./crowd.ts";
@@ -12,7 +11,6 @@ import { WriteQueue } from "./write/admission.ts";
 import { checkEpoch } from "./write/epochs.ts";
 import { Load } from "./write/load.ts";
 import { rehearse } from "./write/rehearsal.ts";
-import { RENEW_SHARE_MS } from "./write/store-share.ts";
 import {
   type Advice,
   type Answer,
@@ -26,18 +24,14 @@ import type { WriterContext } from "./writer-context.ts";
 export class StoreCoordinator extends Administration {
   readonly #queue: WriteQueue;
   readonly #load: Load;
-  readonly #flushWaiters: Crowd;
-  readonly #writeWaiters: Crowd;
+  readonly #flushWaiters = new Crowd("calls waiting for a flush");
+  readonly #writeWaiters = new Crowd("readers waiting for a write");
   readonly #readers = new Crowd("reads running");
 
   constructor(context: WriterContext, address: Address, host: Host) {
     super(context, address, host);
     this.#queue = new WriteQueue(context);
     this.#load = new Load(context.runtime);
-    const holdMemory = (): (() => void) =>
-      every(context.runtime, RENEW_SHARE_MS, () => this.lifecycle.writer?.holdMemory());
-    this.#flushWaiters = new Crowd("calls waiting for a flush", holdMemory);
-    this.#writeWaiters = new Crowd("readers waiting for a write", holdMemory);
   }
 
   write(request: WriteRequest, timeoutMs: number = DEFAULT_WAIT_MS): Promise<Written> {
