@@ -1,5 +1,5 @@
 // A flipped bit or a cut-off end gives an error that names the object, and never wrong data.
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { bucket, crash, flushEach, names, TestStore } from "../support/store.ts";
 
 function flip(share) {
@@ -87,6 +87,19 @@ test("a store with a damaged WAL retries rarely, and goes on from R2 only when t
   expect((await store.problem("POST", "/takeover")).code).toBe("corrupt");
   expect((await store.ok("POST", "/takeover", { discardUnflushed: true })).state).toBe("active");
   expect(await names(store)).toEqual(["a"]);
+});
+
+test("a writer that cannot start logs why", async () => {
+  const store = await TestStore.create("tally");
+  await store.write({ name: "a" });
+  await store.sql("UPDATE wal SET bytes = x'00'");
+  await crash();
+  const warn = vi.spyOn(console, "warn");
+  onTestFinished(() => warn.mockRestore());
+  const { detail } = await store.problem("POST", "/reads/all");
+  expect(warn.mock.calls.map(([line]) => JSON.parse(line))).toContainEqual(
+    expect.objectContaining({ event: "writer_ended", store: store.name, cause: detail }),
+  );
 });
 
 test("a segment that is gone from R2 is named", async () => {

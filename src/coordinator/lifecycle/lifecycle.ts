@@ -295,7 +295,7 @@ export class Lifecycle {
       if (writer.buffer.epoch >= writer.manifest.flushedEpoch + EPOCH_WINDOW) await writer.flush();
       writer.checkOpen();
     } catch (error) {
-      writer.end(new Restarted());
+      writer.end(new Restarted(error));
       throw error;
     }
     const feed = new Feed(context, this.#state, writer, () => this.broadcaster.expire());
@@ -333,8 +333,9 @@ export class Lifecycle {
     const { runtime, alarm } = this.#context;
     const wasRunning = this.#running?.writer === writer;
     if (wasRunning) this.#running = undefined;
-    runtime.log("warn", "writer_ended", { code: error.code, reason: error.message });
-    if (error.code === "fenced") {
+    const { code, message: reason, cause } = error;
+    runtime.log("warn", "writer_ended", { code, reason, ...(cause ? { cause: messageOf(cause) } : {}) });
+    if (code === "fenced") {
       this.broadcaster.closeAll(CLOSE_CODES.fenced, "the store is fenced");
       forgetCopy(this.#state);
     }

@@ -49,8 +49,8 @@ export interface Accepted {
 
 /** The writer ended before it did what was asked. The next one can be asked the same. */
 export class Restarted extends MillraceError {
-  constructor() {
-    super("unavailable", "the store is restarting from its WAL");
+  constructor(cause?: unknown) {
+    super("unavailable", "the store is restarting from its WAL", {}, { cause });
   }
 }
 
