@@ -150,7 +150,10 @@ export function invalidRecord(index: number, field: string, reason: string): Mil
 }
 
 export function tooManyRecords(): MillraceError {
-  return new MillraceError("too_large", `a write holds at most ${LIMITS.recordsPerWrite} records`);
+  return new MillraceError(
+    "too_large",
+    `a write holds at most ${LIMITS.recordsPerWrite} records; send fewer at once`,
+  );
 }
 
 export function recordTooLarge(index: number): MillraceError {

@@ -94,7 +94,7 @@ export class Gateway {
     if (payload.length > LIMITS.payloadBytes) {
       throw new MillraceError(
         "too_large",
-        `the write takes ${payload.length} bytes in the WAL, and the limit is ${LIMITS.payloadBytes}`,
+        `the write takes ${payload.length} bytes in the WAL, and the limit is ${LIMITS.payloadBytes}; send less at once`,
       );
     }
     // RPC copies the whole buffer behind a view.

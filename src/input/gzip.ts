@@ -12,7 +12,10 @@ function notGzip(cause: unknown): MillraceError {
 }
 
 export function bodyTooLarge(maxBytes: number): MillraceError {
-  return new MillraceError("too_large", `a body has at most ${maxBytes} bytes, after decompression`);
+  return new MillraceError(
+    "too_large",
+    `a body has at most ${maxBytes} bytes, after decompression; send less at once`,
+  );
 }
 
 /** Stops at `maxBytes`, before the memory is spent. */

@@ -59,7 +59,10 @@ export function* recordsOf(request: Message, signal: Signal): Iterable<Enveloped
       for (const ofScope of ofResource.messages(signal.scopes)) {
         for (const record of ofScope.messages(signal.records)) {
           if (++count > MAX_RECORDS)
-            throw new MillraceError("too_large", `a request holds at most ${MAX_RECORDS} records`);
+            throw new MillraceError(
+              "too_large",
+              `a request holds at most ${MAX_RECORDS} records; send fewer at once`,
+            );
           yield { ofResource, ofScope, record };
         }
       }

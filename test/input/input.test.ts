@@ -54,7 +54,7 @@ test.for([
     /^line 2: record 1: a record has at most 1048576/,
   ],
   [" \n", 400, /no record/],
-  [zipped(new Uint8Array(8 * MiB + 1)), 413, /after decompression/],
+  [zipped(new Uint8Array(8 * MiB + 1)), 413, /after decompression; send less/],
   ["1\n".repeat(50_001), 413, /at most 50000 records/],
 ])("bad input is refused whole, with its cause: %#", async ([body, status, detail]) => {
   const store = await TestStore.create("tally");

@@ -67,9 +67,13 @@ function checkTexts(index: number, record: Special, written: string): void {
 }
 
 function tooMany(index: number, most: number, things: string): MillraceError {
-  return new MillraceError("too_large", `record ${index}: a write holds at most ${most} ${things}`, {
-    index,
-  });
+  return new MillraceError(
+    "too_large",
+    `record ${index}: a write holds at most ${most} ${things}; send fewer at once`,
+    {
+      index,
+    },
+  );
 }
 
 /** Texts end to end as UTF-8. Many are encoded in one call, which costs as much as one would. */

@@ -28,7 +28,7 @@ type Payload = [version: number, count: number, columns: Batch["columns"], types
 
 export function checkCells(rows: number, width: number): void {
   if (rows * width <= MAX_CELLS) return;
-  const detail = `a write of ${width} columns holds at most ${Math.floor(MAX_CELLS / width)} rows`;
+  const detail = `a write of ${width} columns holds at most ${Math.floor(MAX_CELLS / width)} rows; send fewer at once`;
   throw new MillraceError("too_large", detail);
 }
 

@@ -59,7 +59,10 @@ export class PayloadWriter {
     const { labels, samples } = this;
     checkSampleCount(samples.length);
     if (labels.length > LIMITS.payloadBytes)
-      throw new MillraceError("too_large", `the labels of a write have at most ${LIMITS.payloadBytes} bytes`);
+      throw new MillraceError(
+        "too_large",
+        `the labels of a write have at most ${LIMITS.payloadBytes} bytes; send fewer series at once`,
+      );
     this.#sizes.unsigned(labels.length - this.#labelsEnd);
     this.#sizes.unsigned(samples.length - this.#samplesEnd);
     this.#kinds.byte(kind ? KINDS.indexOf(kind) : 0);
@@ -98,7 +101,10 @@ export class PayloadWriter {
 
 export function checkSampleCount(count: number): void {
   if (count > MAX_WRITE_SAMPLES)
-    throw new MillraceError("too_large", `a write holds at most ${MAX_WRITE_SAMPLES} samples`);
+    throw new MillraceError(
+      "too_large",
+      `a write holds at most ${MAX_WRITE_SAMPLES} samples; send fewer at once`,
+    );
 }
 
 function decode(payload: Uint8Array): SeriesWrite {

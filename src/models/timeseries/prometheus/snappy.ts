@@ -26,7 +26,10 @@ export function headerOf(block: Uint8Array, maxBytes: number): { length: number;
     length += (byte & 0x7f) * 2 ** (7 * at);
   }
   if (length <= maxBytes) return { length, at };
-  throw new MillraceError("too_large", `a body has at most ${maxBytes} bytes, after decompression`);
+  throw new MillraceError(
+    "too_large",
+    `a body has at most ${maxBytes} bytes, after decompression; send less at once`,
+  );
 }
 
 export function uncompress(block: Uint8Array, maxBytes: number): Uint8Array {
