@@ -54,16 +54,18 @@ export class SimulatedObject<Actor extends { alarm(): Promise<void> }> {
       if (caller && world.strikes("callHung")) return;
       if (caller && world.strikes("callLost")) return lost();
       const delay = world.random.span(mayBeLate && world.strikes("callLate") ? 20_000 : 10);
-      if (mayBeLate) world.lastWriteArrives = Math.max(world.lastWriteArrives, world.now + delay);
+      if (mayBeLate) world.expectWrite(world.now + delay);
       world.after(delay, () => {
         const { process, actor } = this.#running();
-        if (mayBeLate) world.lastWriteArrives = Math.max(world.lastWriteArrives, process.stalledUntil);
+        if (mayBeLate) world.expectWrite(process.stalledUntil);
+        process.heldWrites += Number(mayBeLate);
         process.mourners.add(lost);
         const answer = (settle) => (outcome) =>
           process.alive && process.mourners.delete(lost) && later(() => settle(outcome));
-        process.after(0, () =>
-          (async () => use(behindGate(actor, process), process))().then(answer(resolve), answer(reject)),
-        );
+        process.after(0, () => {
+          process.heldWrites -= Number(mayBeLate);
+          (async () => use(behindGate(actor, process), process))().then(answer(resolve), answer(reject));
+        });
       });
     });
   }

@@ -10,6 +10,8 @@ export class Process {
   name: string;
   alive = true;
   stalledUntil = 0;
+  /** The writes that have reached it, and that it has not started on. */
+  heldWrites = 0;
   runtime: Runtime;
   /** Called when it dies. */
   mourners = new Set<() => void>();
@@ -46,6 +48,11 @@ export class Process {
     };
     let cancel = world.after(delayMs, run);
     return () => cancel();
+  }
+
+  stall(delayMs: number) {
+    this.stalledUntil = this.#world.now + delayMs;
+    if (this.heldWrites > 0) this.#world.expectWrite(this.stalledUntil);
   }
 
   /** Comes before each call to storage. False if the process is dead, perhaps as of now. */

@@ -86,7 +86,7 @@ async function disturb(setting: Setting, takeovers: boolean) {
   const { random } = world;
   const deployment = random.chance(0.9) ? owner() : random.pick(deployments);
   const object = random.chance(0.65) ? deployment.coordinator : deployment.compactor;
-  if (object.process && world.strikes("stall")) object.process.stalledUntil = world.now + random.span(60_000);
+  if (object.process && world.strikes("stall")) object.process.stall(random.span(60_000));
   if (world.strikes("runOn")) object.runOn();
   else if (world.strikes("crash")) object.crash();
   else if (world.strikes("storageLoss")) object.loseStorage();

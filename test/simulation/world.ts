@@ -83,6 +83,10 @@ export class World {
     };
   }
 
+  expectWrite(at: number) {
+    this.lastWriteArrives = Math.max(this.lastWriteArrives, at);
+  }
+
   sleep(delayMs: number) {
     return new Promise<void>((resolve) => this.after(delayMs, resolve));
   }
