@@ -102,9 +102,9 @@ export class Memory {
     return this.#used.image + this.#used.buffer;
   }
 
-  /** The most that one share of work can have, once all the others have ended. */
+  /** The most that one share of work can have, once the others have ended. In a crowd they never all have. */
   get reachableBytes(): number {
-    return Math.min(this.mostFor("work"), this.limitBytes * USES.work.whole - this.lastingBytes);
+    return Math.min(this.mostFor("work"), this.#wholeFor({ use: "work", bytes: 0 }) - this.lastingBytes);
   }
 
   usedBy(use: Use): number {
@@ -195,8 +195,8 @@ export class Memory {
    * How full the budget may be once `share` has grown. In a crowd, work beside other work stops up to an eighth
    * sooner: there is more code and more that is too small to count, and one's flush falls into another's peak.
    */
-  #wholeFor({ use, bytes }: Share, freed = 0): number {
-    const isCrowded = use === "work" && this.#holders.work + this.line.length > CROWD;
+  #wholeFor({ use, bytes }: Pick<Share, "use" | "bytes">, freed = 0): number {
+    const isCrowded = use === "work" && this.#holders.work + this.line.newWork > CROWD;
     const others = isCrowded ? this.#used.work - bytes - freed : 0;
     return this.limitBytes * USES[use].whole - Math.min(Math.max(0, others), this.limitBytes / 8);
   }

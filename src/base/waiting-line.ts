@@ -49,8 +49,11 @@ export class WaitingLine<W extends Waiter> {
     this.#room = room;
   }
 
-  get length(): number {
-    return this.#waiting.size;
+  /** How many shares of work wait that hold nothing yet. */
+  get newWork(): number {
+    let count = 0;
+    for (const { use, bytes } of this.#waiting.keys()) if (use === "work" && bytes === 0) count++;
+    return count;
   }
 
   /** Keeps a place for `waiter`, which wants `bytes` more. */

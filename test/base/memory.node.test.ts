@@ -332,3 +332,17 @@ test("a read that starts again asks for no more in advance than can come free", 
   expect(run).toHaveBeenCalledTimes(2);
   expect(await reading).toBe("answered");
 });
+
+test("a share that both holds and waits is one of a crowd, and not two", async () => {
+  const { clock, lease } = isolate();
+  lease("buffer").hold(22 * MiB);
+  const growing = Array.from({ length: 9 }, () => lease());
+  for (const one of growing) one.hold(6 * MiB);
+  const compaction = lease("compaction");
+  compaction.hold(12 * MiB);
+  const seen = fates(growing.map((one) => one.reserve(MiB / 2)));
+  await clock.pass(20);
+  compaction.release();
+  await clock.pass(1500);
+  expect(seen).toEqual(Array(9).fill("fulfilled"));
+});

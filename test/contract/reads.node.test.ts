@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { MiB } from "../../src/base/limits.ts";
+import { Lease } from "../../src/base/lease.ts";
+import { KiB, MiB } from "../../src/base/limits.ts";
 import { Memory } from "../../src/base/memory.ts";
 import { sleep } from "../../src/base/runtime.ts";
 import { runRead } from "../../src/contract/reads.ts";
@@ -34,4 +35,27 @@ test("large reads that are retried at once do not keep each other from ending", 
   await clients;
   expect(mostBytes).toBeLessThanOrEqual(memory.mostFor("work"));
   expect(memory.usedBy("work")).toBe(0);
+});
+
+test("in a crowd, a read that starts again asks for no more than the crowd leaves", async () => {
+  const clock = manualClock();
+  const context = { memory: new Memory(), runtime: clock.caller() };
+  new Lease(context, "image").hold(24 * MiB);
+  for (let small = 0; small < 16; small++) new Lease(context).hold(160 * KiB);
+  const other = new Lease(context);
+  other.hold(7 * MiB);
+  let tries = 0;
+  function run(view) {
+    tries++;
+    for (let held = 0; held < 27; held++) view.memory.hold(MiB);
+    return "answered";
+  }
+  let answer: unknown;
+  const viewOf = (_, allowance) => ({ memory: allowance, snapshot: {} });
+  const model = { reads: { all: { run } } };
+  void runRead({ ...context, model }, "all", {}, viewOf).then((result) => (answer = result));
+  await clock.pass(100);
+  other.release();
+  await clock.pass(1000);
+  expect([answer, tries]).toEqual(["answered", 2]);
 });
