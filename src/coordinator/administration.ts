@@ -25,7 +25,6 @@ export class Administration {
   protected readonly lifecycle: Lifecycle;
   protected readonly flushers = new Crowd("calls asking for a flush");
   readonly #state: State;
-  /** While there are calls, the object stays in memory, and so its share must not lapse. */
   #calls = 0;
   #stopRenewing: (() => void) | undefined;
 
@@ -33,6 +32,11 @@ export class Administration {
     this.context = context;
     this.#state = writerState(context.local, address);
     this.lifecycle = new Lifecycle(context, this.#state, host);
+  }
+
+  /** Something keeps the object in memory, and so its share of that must not lapse. */
+  stayAwake(): void {
+    this.lifecycle.writer?.holdMemory();
   }
 
   flush(epoch?: number): Promise<Flushed> {
@@ -166,9 +170,7 @@ export class Administration {
     this.context.alarm.renew();
     for (let restarts = 0; ; restarts++) {
       if (this.#calls++ === 0)
-        this.#stopRenewing = every(this.context.runtime, RENEW_SHARE_MS, () =>
-          lifecycle.writer?.holdMemory(),
-        );
+        this.#stopRenewing = every(this.context.runtime, RENEW_SHARE_MS, () => this.stayAwake());
       try {
         let { writer } = lifecycle;
         if (writer === undefined) {
@@ -187,7 +189,10 @@ export class Administration {
       } catch (error) {
         if (!(error instanceof Restarted) || restarts === RESTARTS) throw error;
       } finally {
-        if (--this.#calls === 0) this.#stopRenewing?.();
+        if (--this.#calls === 0) {
+          this.#stopRenewing?.();
+          this.stayAwake();
+        }
       }
     }
   }

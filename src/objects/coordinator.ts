@@ -68,11 +68,18 @@ export class CoordinatorObject extends StoreObject<StoreCoordinator> {
 
   override async webSocketMessage(socket: WebSocket, message: string | ArrayBuffer): Promise<void> {
     const before = this.#sockets.receive(socket, message);
+    this.#store?.stayAwake();
     if (before?.window?.length) await (this.#store ?? this.enter(before.address)).acknowledged();
   }
 
   override webSocketClose(socket: WebSocket): void {
     if (socket.readyState !== WebSocket.CLOSED) socket.close(1000);
+  }
+
+  protected override enter(address: Address): StoreCoordinator {
+    const store = super.enter(address);
+    store.stayAwake();
+    return store;
   }
 
   protected start(context: StoreContext & { local: LocalStorage }, address: Address): StoreCoordinator {

@@ -1,5 +1,7 @@
 import { runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
+import { memory } from "../../src/objects/isolate.ts";
 import { migrate } from "../../src/wal/migrations.ts";
 import { r2Down, r2Refuses } from "../support/r2-tap.ts";
 import { advanceClock, crash, holdR2, names, range, TestStore, until } from "../support/store.ts";
@@ -214,4 +216,16 @@ describe("SQL migrations", () => {
       expect(() => migrate(storage, steps.slice(0, 1))).toThrow("this object has SQL migration 2");
     });
   });
+});
+
+test("any request that keeps a store awake renews its share of the memory", async () => {
+  const store = await TestStore.create("tally", { flushIntervalMs: 3_600_000 });
+  await store.write({ name: "a" });
+  const stub = env.MILLRACE_COORDINATOR.getByName(`tally/${store.name}`);
+  const heldBytes = memory.usedBy("buffer");
+  memory.shareOf(stub.id.toString(), "buffer");
+  const lapsedBytes = heldBytes - memory.usedBy("buffer");
+  await stub.call({ model: "tally", store: store.name }, "count", ["requests_total", 1]);
+  expect(lapsedBytes).toBeGreaterThan(0);
+  expect(memory.usedBy("buffer")).toBe(heldBytes);
 });

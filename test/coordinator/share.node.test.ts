@@ -10,7 +10,7 @@ import { tally } from "../support/tally.ts";
 test("a store's memory is counted for as long as a call keeps it awake, and no longer", async () => {
   const world = new World(1);
   world.faulty = false;
-  const slow = { query: {}, run: () => world.sleep(60_000) };
+  const slow = { query: {}, run: () => world.sleep(64_900) };
   const model = { ...tally, reads: { slow } };
   const { coordinator } = new Deployment(
     world,
@@ -33,9 +33,10 @@ test("a store's memory is counted for as long as a call keeps it awake, and no l
       await store.write({ type: "records", ...encodeWrite(model, ['{"name":"a"}']), wait: "durable" });
       await countAfter(0);
       await Promise.all([store.read("slow", {}), countAfter(50_000)]);
+      await countAfter(10_000);
       await countAfter(50_000);
     }),
   );
   expect(counted[0]).toBeGreaterThan(0);
-  expect(counted).toEqual([counted[0], counted[0], 0]);
+  expect(counted).toEqual([counted[0], counted[0], counted[0], 0]);
 });
