@@ -1,4 +1,5 @@
 // The Compactor may share a thread with a store's writes, so every model's long steps let other work in.
+import { crc32 } from "node:zlib";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { utf8 } from "../../src/base/bytes.ts";
 import { MiB } from "../../src/base/limits.ts";
@@ -32,6 +33,16 @@ test("kv pauses after every few megabytes of a merge", async () => {
   }
   expect(await pausesOf(kv.compaction, () => store.compact(store.epoch))).toBe(5);
   expect(store.storedEntries).toBe(10_000);
+});
+
+test("kv pauses while it sheds expired values from one file", async () => {
+  const store = new KvStore();
+  const value = "v".repeat(1000);
+  await store.write(...many(5000, (at) => ({ key: `${at}`, value, ...(at % 2 && { ttlSeconds: 60 }) })));
+  await store.flush();
+  store.now += 3_600_000;
+  expect(await pausesOf(kv.compaction, () => store.compact())).toBe(2);
+  expect(store.storedEntries).toBe(2500);
 });
 
 test("a log pauses after each megabyte of a merge's text", async () => {
@@ -88,5 +99,6 @@ test("a rebuild of vectors pauses, and gives the index that it would give withou
   }
   await plain.compact(true);
   expect(await pausesOf(vector.compaction, () => paused.compact(true))).toBeGreaterThanOrEqual(5);
-  expect(paused.files).toEqual(plain.files);
+  const hashesOf = ({ objects }) => [...objects].map(([name, bytes]) => [name, crc32(bytes)]);
+  expect(hashesOf(paused)).toEqual(hashesOf(plain));
 });

@@ -71,3 +71,15 @@ test("training gives no more cells than were asked for, or than there are distin
       expect(cells.count).toBeLessThanOrEqual(Math.min(count, distinct));
     },
   ));
+
+test("training pauses, and other work with the kernel meanwhile changes nothing", async () => {
+  const [sample, other] = [1, 2].map((seed) => Codes.of(pointsOf(seed, 3000, 256), 256));
+  let pauses = 0;
+  const turns = new Turns(256, async () => {
+    pauses++;
+    await train(other.slice(0, 200), 10, new Turns(256));
+  });
+  const [paused, plain] = [await train(sample, 60, turns), await train(sample, 60, new Turns(256))];
+  expect(pauses).toBeGreaterThanOrEqual(5);
+  expect(paused.cells.bytes).toEqual(plain.cells.bytes);
+});
