@@ -25,7 +25,7 @@ const USES = {
   work: { own: 0.68, whole: 0.85 },
   image: { own: 0.45, whole: 0.85 },
   /** A write that has reached its Coordinator. For a moment it takes the room to be decoded in, too. */
-  arrival: { own: 0.5, whole: 1 },
+  arrival: { own: 0.5, whole: 0.94 },
   /** What a read gave, until its client has taken it. */
   answer: { own: 0.5, whole: 0.9 },
   buffer: { own: 0.62, whole: 0.9 },
@@ -143,8 +143,8 @@ export class Memory {
     share.until = until;
     if (bytes > 0) this.#sweepAt = Math.min(this.#sweepAt, until);
     if (bytes > 0 !== counted) this.#count(share, bytes > 0);
-    // Work counts what it keeps, and not the copies that it makes on the way.
-    if (grown !== 0) this.#cache?.limitTo(this.freeBytes - this.#used.work / 2);
+    // Work counts what it keeps, and not the copies that it makes on the way. The room to decode is an estimate.
+    if (grown !== 0) this.#cache?.limitTo(this.freeBytes - this.#used.work / 2 - this.#used.arrival / 4);
   }
 
   /** A timer that was due at `dueAt` has rung, and so have all that were due before it. */

@@ -346,3 +346,14 @@ test("a share that both holds and waits is one of a crowd, and not two", async (
   await clock.pass(1500);
   expect(seen).toEqual(Array(9).fill("fulfilled"));
 });
+
+test("a write that is decoded leaves some of the budget free, and keeps more from the cache than it counts", () => {
+  const limitTo = vi.fn();
+  const context = { memory: new Memory(100 * MiB, { limitTo }), runtime: manualClock().caller() };
+  const [work, arrival] = [new Lease(context), new Lease(context, "arrival")];
+  arrival.hold(40 * MiB);
+  expect(limitTo).toHaveBeenLastCalledWith(50 * MiB);
+  work.hold(45 * MiB);
+  arrival.hold(8 * MiB);
+  expect(() => arrival.hold(2 * MiB)).toThrow(expect.objectContaining({ code: "backpressure" }));
+});
