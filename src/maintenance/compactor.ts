@@ -2,7 +2,7 @@ import type { Address } from "../base/api.ts";
 import { assert, hasCode, MillraceError, mayPass, messageOf, unavailable } from "../base/errors.ts";
 import { Lease } from "../base/lease.ts";
 import { MiB } from "../base/limits.ts";
-import { backoffMs, earliest, observe, randomId, sleep, tell } from "../base/runtime.ts";
+import { backoffMs, earliest, observe, randomId, tell } from "../base/runtime.ts";
 import { Serial } from "../base/serial.ts";
 import { noSuchStore, openSnapshot, type StoreContext, uploaderOf } from "../contract/store-context.ts";
 import { Committer, ownedByAnother } from "../manifest/committer.ts";
@@ -14,6 +14,7 @@ import { scoped } from "../storage/object-store.ts";
 import { Alarm } from "../wal/alarm.ts";
 import { type LocalStorage, StateRow } from "../wal/local-storage.ts";
 import { type Collected, collect } from "./collector.ts";
+import { pausesOf } from "./pauses.ts";
 
 const STEP_MEMORY_BYTES = 24 * MiB;
 /** A look this much before a promised one stands for it, since the Coordinator leaves twice the margin. */
@@ -222,7 +223,7 @@ export class StoreCompactor {
         snapshot,
         now: runtime.now(),
         forceThrough,
-        pause: () => sleep(runtime, 0),
+        pause: pausesOf(context),
         upload: uploaderOf(context, attempt, snapshot.settings),
       });
     });

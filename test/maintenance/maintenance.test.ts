@@ -23,6 +23,7 @@ describe("compaction", () => {
     expect(await store.problem("POST", "/writes", { name: "x" })).toMatchObject({
       code: "backpressure",
       detail: "compaction is behind",
+      retryAfterMs: 500,
     });
     hold.release();
     await until(() => store.write({ name: "last" }));

@@ -14,6 +14,8 @@ const MAX_QUEUED_BYTES = 32 * MiB;
 /** About what a delta takes for a record, beyond its bytes. */
 const RECORD_OVERHEAD_BYTES = 100;
 const SOON_MS = 50;
+/** A step of compaction takes seconds, and each refused try may take from its thread. */
+const STEP_MS = 500;
 /** A payload's text, its parsed records and their converted values are all alive while it is applied. */
 const DECODED_TIMES = 4;
 
@@ -81,14 +83,15 @@ export function lackOfRoom(
   const { retry, snapshot } = flusher;
   const held = buffer.bytes;
   let reason: string | undefined;
+  let waitMs = SOON_MS;
   if (held > 0 && held + bytes > buffer.settings.maxBufferBytes)
     reason = `the buffer is full at ${held} bytes`;
   else if (!share.admits(bytes + count * RECORD_OVERHEAD_BYTES))
     reason = "the buffers of the stores in this isolate are full";
   else if (buffer.epoch >= snapshot.epoch + EPOCH_WINDOW) reason = `${EPOCH_WINDOW} epochs await a flush`;
-  else if (model.compaction?.isBehind(snapshot)) reason = "compaction is behind";
+  else if (model.compaction?.isBehind(snapshot)) [reason, waitMs] = ["compaction is behind", STEP_MS];
   if (reason === undefined) return undefined;
   return retry
-    ? backpressure(`${reason}; ${retry.reason}`, Math.max(SOON_MS, retry.at - now))
-    : backpressure(reason, SOON_MS);
+    ? backpressure(`${reason}; ${retry.reason}`, Math.max(waitMs, retry.at - now))
+    : backpressure(reason, waitMs);
 }
