@@ -1,5 +1,5 @@
 // A write whose body is the rows of a spreadsheet.
-import { hasCode, invalidRequest, MillraceError } from "../base/errors.ts";
+import { invalidRequest, MillraceError } from "../base/errors.ts";
 import { MiB } from "../base/limits.ts";
 import type { Model, Rows } from "../contract/model.ts";
 import type { EncodedWrite } from "../contract/route.ts";
@@ -90,17 +90,11 @@ export async function encodeSheet(
 ): Promise<EncodedWrite> {
   const { model } = gateway;
   const { pieces } = await meter.gather(body);
-  const read = (name: string): Promise<unknown> =>
-    gateway.read(name, {}, {}).catch((error: unknown) => {
-      if (!hasCode(error, "not_found")) throw error;
-    });
   const encoding = await sheetReaderOf(model).encode(pieces, options, lines, {
     meter,
-    async typed(sheet, rows) {
-      if (model.codec.sheetEncoder) return model.codec.sheetEncoder(sheet, read);
-      checkCharacters(rows * sheet.columns.reduce((sum, { name }) => sum + name.length, 0));
-      return undefined;
-    },
+    store: gateway,
+    codec: model.codec,
+    checkCharacters,
     untyped: (given) => new RowsEncoder(model, given, lines),
   });
   if (!encoding) throw noRecord();

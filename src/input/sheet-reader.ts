@@ -1,10 +1,10 @@
 // All that reading a spreadsheet takes, behind one name, so that a Worker whose models take none can leave it out.
-import { tooManyRecords } from "../base/errors.ts";
+import { hasCode, tooManyRecords } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
 import type { Row } from "./csv-reader.ts";
 import type { InputOptions } from "./options.ts";
 import { RowDecoder } from "./row-decoder.ts";
-import { Sheet, type SheetEncoder } from "./sheet.ts";
+import { Sheet, type SheetEncoder, type SheetEncoding } from "./sheet.ts";
 import { located } from "./source.ts";
 import { Survey } from "./survey.ts";
 
@@ -26,8 +26,12 @@ interface RowsEncoding extends Encoding {
 /** What the write provides. */
 interface Host {
   meter: { step(bytes: number, work: () => void, held: () => number): Promise<void> };
-  /** The encoder of a model whose columns have types. */
-  typed(sheet: Sheet, rows: number): Promise<SheetEncoder | undefined>;
+  store: {
+    read(name: string, query: Record<string, never>, options: Record<string, never>): Promise<unknown>;
+  };
+  codec: { sheetEncoder?: SheetEncoding };
+  /** Throws if rows that make this much JSON are too many for one write. */
+  checkCharacters(count: number): void;
   untyped(options: InputOptions): RowsEncoding;
 }
 
@@ -46,6 +50,17 @@ function surveyOf(
   for (const [at, piece] of pieces.entries()) decoder.push(piece, at === pieces.length - 1);
   const heading = decoder.heading(survey);
   return heading && { sheet: new Sheet(heading, options), rows };
+}
+
+/** The encoder of a model whose columns have types. */
+async function typedEncoder(host: Host, sheet: Sheet, rows: number): Promise<SheetEncoder | undefined> {
+  const read = (name: string): Promise<unknown> =>
+    host.store.read(name, {}, {}).catch((error: unknown) => {
+      if (!hasCode(error, "not_found")) throw error;
+    });
+  if (host.codec.sheetEncoder) return host.codec.sheetEncoder(sheet, read);
+  host.checkCharacters(rows * sheet.columns.reduce((sum, { name }) => sum + name.length, 0));
+  return undefined;
 }
 
 type Sink = [Encoding, (row: Row) => void];
@@ -85,7 +100,7 @@ export const sheetReader = {
   ): Promise<Encoding | undefined> {
     const { sheet, rows = 0 } = surveyOf(pieces, options) ?? {};
     if (!sheet) return undefined;
-    const typed = await host.typed(sheet, rows);
+    const typed = await typedEncoder(host, sheet, rows);
     const [encoding, add] = typed ? typedSink(typed, lines) : untypedSink(host.untyped(sheet.options), sheet);
     const decoder = new RowDecoder(options, (row) => {
       try {
