@@ -183,10 +183,24 @@ export function backpressure(detail: string, retryAfterMs: number): MillraceErro
   return new MillraceError("backpressure", detail, { retryAfterMs });
 }
 
-export function unavailable(detail: string): MillraceError {
-  return new MillraceError("unavailable", detail);
+type More = [context?: MillraceError["context"], options?: ErrorOptions];
+
+export function notFound(detail: string): MillraceError {
+  return new MillraceError("not_found", detail);
 }
 
-export function invalidRequest(detail: string): MillraceError {
-  return new MillraceError("invalid_request", detail);
+export function fenced(detail: string): MillraceError {
+  return new MillraceError("fenced", detail);
+}
+
+export function unauthorized(detail: string): MillraceError {
+  return new MillraceError("unauthorized", detail);
+}
+
+export function unavailable(detail: string, ...more: More): MillraceError {
+  return new MillraceError("unavailable", detail, ...more);
+}
+
+export function invalidRequest(detail: string, ...more: More): MillraceError {
+  return new MillraceError("invalid_request", detail, ...more);
 }

@@ -1,5 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { invalidRequest, MillraceError } from "./errors.ts";
+import { invalidRequest } from "./errors.ts";
 
 /** A schema for each member of a flat object. An absent member is validated as `undefined`. */
 export type Fields = Record<string, StandardSchemaV1>;
@@ -36,7 +36,7 @@ export function parseFields<F extends Fields>(fields: F, input: unknown, noun: s
   for (const field of Object.keys(given)) {
     if (Object.hasOwn(fields, field)) continue;
     const valid = Object.keys(fields).join(", ") || "none";
-    throw new MillraceError("invalid_request", `unknown ${noun} "${field}"; the valid ones are: ${valid}`, {
+    throw invalidRequest(`unknown ${noun} "${field}"; the valid ones are: ${valid}`, {
       field,
     });
   }
@@ -44,7 +44,7 @@ export function parseFields<F extends Fields>(fields: F, input: unknown, noun: s
   for (const name in fields) {
     const value = validate(fields[name] as StandardSchemaV1, given[name], (path, reason) => {
       const field = path ? `${name}.${path}` : name;
-      return new MillraceError("invalid_request", `${noun} "${field}": ${reason}`, { field });
+      return invalidRequest(`${noun} "${field}": ${reason}`, { field });
     });
     if (value !== undefined) output[name] = value;
   }

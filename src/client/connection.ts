@@ -14,6 +14,7 @@ import {
   type Outcome,
   platformRefusal,
   stillUnknown,
+  unavailable,
   unwrap,
 } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
@@ -233,7 +234,7 @@ export class Connection {
 
 export function unreachable(place: string, cause: unknown): MillraceError {
   const reason = messageOf(Object(cause).cause ?? cause) || messageOf(cause);
-  return new MillraceError("unavailable", `no answer from ${place}: ${reason}`, {}, { cause });
+  return unavailable(`no answer from ${place}: ${reason}`, {}, { cause });
 }
 
 /** Unlike `randomUUID`, it works on a page that is not served over HTTPS. */

@@ -5,7 +5,7 @@ import {
   type StoreEvent,
   type SubscribeOptions,
 } from "../base/api.ts";
-import { hasCode, MillraceError, unavailable } from "../base/errors.ts";
+import { fenced, hasCode, MillraceError, notFound, unavailable } from "../base/errors.ts";
 import { memberText } from "../base/json-text.ts";
 import { type CallOptions, type Connection, unreachable } from "./connection.ts";
 import { wholeEvent } from "./live.ts";
@@ -15,8 +15,8 @@ const MAX_QUEUED = 1000;
 const HEARTBEAT_MS = 20_000;
 
 function closedBy(code: number, reason: string): MillraceError {
-  if (code === CLOSE_CODES.deleted) return new MillraceError("not_found", reason);
-  if (code === CLOSE_CODES.fenced) return new MillraceError("fenced", reason);
+  if (code === CLOSE_CODES.deleted) return notFound(reason);
+  if (code === CLOSE_CODES.fenced) return fenced(reason);
   return unavailable(`the subscription's socket closed with ${code} ${reason}`);
 }
 
@@ -76,7 +76,7 @@ async function checkAccess(
     const { state, reason = "" }: Status = JSON.parse(
       await connection.request("GET", path, { once: true, signal }),
     );
-    if (state === "fenced") throw new MillraceError("fenced", reason);
+    if (state === "fenced") throw fenced(reason);
   } catch (error) {
     const absent = hasCode(error, "not_found") && /^the store/.test((error as Error).message);
     if (!absent && !hasCode(error, "unavailable")) throw error;

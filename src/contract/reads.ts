@@ -1,6 +1,6 @@
 // What the Coordinator and the edge share in running a model's reads.
 
-import { hasCode, MillraceError } from "../base/errors.ts";
+import { hasCode, type MillraceError, notFound, unavailable } from "../base/errors.ts";
 import { Lease } from "../base/lease.ts";
 import type { Allowance } from "../base/memory.ts";
 import { MissingFile } from "../manifest/snapshot.ts";
@@ -12,15 +12,12 @@ export type Query = Record<string, unknown>;
 
 export function readNamed({ name: model, reads }: Model, name: string): Read {
   if (Object.hasOwn(reads, name)) return reads[name] as Read;
-  throw new MillraceError(
-    "not_found",
-    `the ${model} model has no read "${name}"; it has: ${Object.keys(reads).join(", ")}`,
-  );
+  throw notFound(`the ${model} model has no read "${name}"; it has: ${Object.keys(reads).join(", ")}`);
 }
 
 export function behindMinEpoch(level: string, epoch: number, minEpoch: number): MillraceError {
   const detail = `the store is ${level} through epoch ${epoch}, and did not reach minEpoch ${minEpoch} in time`;
-  return new MillraceError("unavailable", detail, { retryAfterMs: 1000 });
+  return unavailable(detail, { retryAfterMs: 1000 });
 }
 
 const MAX_CACHE_MISSES = 250;

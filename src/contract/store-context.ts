@@ -1,5 +1,5 @@
 import type { Address } from "../base/api.ts";
-import { MillraceError, messageOf } from "../base/errors.ts";
+import { type MillraceError, messageOf, notFound } from "../base/errors.ts";
 import type { Allowance, Memory } from "../base/memory.ts";
 import type { Runtime } from "../base/runtime.ts";
 import { sleep } from "../base/runtime.ts";
@@ -72,7 +72,7 @@ export function uploaderOf(
 }
 
 export function noSuchStore({ manifests }: StoreContext): MillraceError {
-  return new MillraceError("not_found", `the store ${manifests.prefix.slice(0, -1)} does not exist`);
+  return notFound(`the store ${manifests.prefix.slice(0, -1)} does not exist`);
 }
 
 /** What a view takes from its surroundings. Without a lease, it is for work that holds nothing to speak of. */

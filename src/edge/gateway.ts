@@ -187,7 +187,7 @@ export class Gateway {
     await former.call("drain").catch((cause: unknown) => {
       const detail =
         "the store's object from before MILLRACE_JURISDICTION changed could not flush, so it keeps the store";
-      throw new MillraceError("unavailable", `${detail}: ${messageOf(cause)}`, {}, { cause });
+      throw unavailable(`${detail}: ${messageOf(cause)}`, {}, { cause });
     });
     const status = await this.coordinator.once("takeover", discardUnflushed);
     await tell(runtimeOf(this.address, {}), "coordinator", former.call("retire"));

@@ -1,5 +1,5 @@
 import type { Checkpoint, ReadOptions } from "../base/api.ts";
-import { invalidRequest, MillraceError } from "../base/errors.ts";
+import { invalidRequest, MillraceError, notFound } from "../base/errors.ts";
 import { DEFAULT_WAIT_MS, MiB } from "../base/limits.ts";
 import type { Allowance } from "../base/memory.ts";
 import { sleep, tell } from "../base/runtime.ts";
@@ -130,7 +130,7 @@ export class SnapshotReader {
   async *file(checkpoint: string, name: string, pieceBytes: number): AsyncGenerator<Uint8Array> {
     const manifest = await this.atCheckpoint(checkpoint);
     const file = manifest.files.find((one) => one.name === name);
-    if (file === undefined) throw new MillraceError("not_found", `the checkpoint has no file ${name}`);
+    if (file === undefined) throw notFound(`the checkpoint has no file ${name}`);
     const snapshot = snapshotOf(this.#context.manifests, this.#context.cache, manifest, {});
     for (let offset = 0; offset < file.bytes; offset += pieceBytes)
       yield await snapshot.read(file, { offset, length: Math.min(pieceBytes, file.bytes - offset) });
@@ -148,7 +148,7 @@ export class SnapshotReader {
 
   async #retained(id: number): Promise<Manifest> {
     const latest = await this.latest();
-    if (id > latest.id) throw new MillraceError("not_found", `there is no manifest ${id} yet`);
+    if (id > latest.id) throw notFound(`there is no manifest ${id} yet`);
     const manifest = id === latest.id ? latest : await this.#context.manifests.retained(id);
     if (manifest?.storeId === latest.storeId) return manifest;
     throw new MillraceError(

@@ -2,7 +2,7 @@ import type { Context, Hono } from "hono";
 import { HonoBase } from "hono/hono-base";
 import { TrieRouter } from "hono/router/trie-router";
 import { checkBindings } from "../base/bindings.ts";
-import { MillraceError } from "../base/errors.ts";
+import { MillraceError, notFound } from "../base/errors.ts";
 import { matching, wholeNumber } from "../base/schema.ts";
 import type { Grant } from "../base/token.ts";
 import type { Model } from "../contract/model.ts";
@@ -170,7 +170,7 @@ export function createApp<Env extends MillraceEnv>(
       .join(", ");
     if (allowed === "") {
       modelNamed(models, path.split("/")[2] ?? "");
-      throw new MillraceError("not_found", `there is no route ${method} ${path}; /openapi.json lists them`);
+      throw notFound(`there is no route ${method} ${path}; /openapi.json lists them`);
     }
     const response = problemResponse(new MillraceError("method_not_allowed", `this route takes ${allowed}`));
     response.headers.set("allow", allowed);

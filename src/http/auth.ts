@@ -1,6 +1,6 @@
 import { SCOPES, type Scope } from "../base/api.ts";
 import { fromBase64 } from "../base/bytes.ts";
-import { MillraceError } from "../base/errors.ts";
+import { MillraceError, unauthorized } from "../base/errors.ts";
 import { type Grant, readToken, tokenId } from "../base/token.ts";
 import type { MillraceEnv } from "../objects/isolate.ts";
 import { decodeComponent } from "./query.ts";
@@ -44,8 +44,7 @@ function revokedIds({ MILLRACE_REVOKED_TOKENS: list = "" }: MillraceEnv): string
       .toLowerCase()
       .match(/[^\s,]+/g) ?? [];
   if (ids.every((id) => /^[0-9a-f]{16}$/.test(id))) return ids;
-  throw new MillraceError(
-    "unauthorized",
+  throw unauthorized(
     "this deployment's MILLRACE_REVOKED_TOKENS holds something other than token ids; `millrace revoke` prints a token's id",
   );
 }
@@ -59,30 +58,28 @@ function revokedIds({ MILLRACE_REVOKED_TOKENS: list = "" }: MillraceEnv): string
 export async function tokenAuth(request: Request, env: MillraceEnv): Promise<Grant> {
   const roots = [env.MILLRACE_TOKEN?.trim(), env.MILLRACE_TOKEN_PREVIOUS?.trim()];
   if (!roots[0]) {
-    throw new MillraceError(
-      "unauthorized",
+    throw unauthorized(
       "this deployment has no root token; set one with `npx wrangler secret put MILLRACE_TOKEN`",
     );
   }
   const token = tokenOf(request);
-  if (token === undefined)
-    throw new MillraceError("unauthorized", "send a token in the header Authorization: Bearer TOKEN");
+  if (token === undefined) throw unauthorized("send a token in the header Authorization: Bearer TOKEN");
   if (roots.some((root) => root && isSame(token, root))) return { scope: "admin" };
   for (const root of roots) {
     const grant = root && (await readToken(root, token));
     if (!grant) continue;
     const revoked = revokedIds(env);
     if (revoked.length > 0 && revoked.includes(await tokenId(token)))
-      throw new MillraceError("unauthorized", "the token has been withdrawn");
+      throw unauthorized("the token has been withdrawn");
     return grant;
   }
-  throw new MillraceError("unauthorized", "the token is not valid");
+  throw unauthorized("the token is not valid");
 }
 
 export function checkLive(grant: Grant | null): asserts grant is Grant {
-  if (!grant) throw new MillraceError("unauthorized", "the request is not authorized");
+  if (!grant) throw unauthorized("the request is not authorized");
   if (grant.expiresAt !== undefined && !(grant.expiresAt > Date.now())) {
-    throw new MillraceError("unauthorized", "the token has expired");
+    throw unauthorized("the token has expired");
   }
 }
 

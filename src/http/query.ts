@@ -1,5 +1,5 @@
 import { LEVELS } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { invalidRequest } from "../base/errors.ts";
 import { type Fields, type FieldsOutput, parseFields } from "../base/fields.ts";
 import { LIMITS } from "../base/limits.ts";
 import { oneOf, text, wholeNumber } from "../base/schema.ts";
@@ -23,12 +23,7 @@ export function decodeComponent(text: string): string {
   try {
     return decodeURIComponent(text);
   } catch (cause) {
-    throw new MillraceError(
-      "invalid_request",
-      "the URL has a % that does not encode UTF-8; write % itself as %25",
-      {},
-      { cause },
-    );
+    throw invalidRequest("the URL has a % that does not encode UTF-8; write % itself as %25", {}, { cause });
   }
 }
 
@@ -47,8 +42,7 @@ export function parseQuery<F extends Fields>(fields: F, url: string, lenient = f
     const value = parts.join("=");
     if (lenient && (!Object.hasOwn(fields, name) || typeof given[name] === "string")) continue;
     if (name.endsWith("[]")) given[name] = [...(given[name] ?? []), value];
-    else if (name in given)
-      throw new MillraceError("invalid_request", `the parameter "${name}" is given twice`, { field: name });
+    else if (name in given) throw invalidRequest(`the parameter "${name}" is given twice`, { field: name });
     else given[name] = value;
   }
   return parseFields(fields, given, "parameter");

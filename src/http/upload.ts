@@ -1,6 +1,6 @@
 // Reads what a client sends, at the client's pace.
 import { concat, NO_BYTES } from "../base/bytes.ts";
-import { MillraceError, messageOf } from "../base/errors.ts";
+import { invalidRequest, type MillraceError, messageOf } from "../base/errors.ts";
 import type { Lease } from "../base/lease.ts";
 import { KiB, MiB } from "../base/limits.ts";
 import { Pace } from "./pace.ts";
@@ -13,7 +13,7 @@ const DISCARD_PATIENCE_MS = 1000;
 const DISCARD_MS = 30_000;
 
 function brokenOff(cause: unknown): MillraceError {
-  return new MillraceError("invalid_request", `the body was broken off: ${messageOf(cause)}`, {}, { cause });
+  return invalidRequest(`the body was broken off: ${messageOf(cause)}`, {}, { cause });
 }
 
 /**

@@ -1,14 +1,14 @@
 import { pipeline, Readable } from "node:stream";
 import { createGunzip, gunzipSync } from "node:zlib";
 import { concat, NO_BYTES } from "../base/bytes.ts";
-import { MillraceError, messageOf } from "../base/errors.ts";
+import { invalidRequest, MillraceError, messageOf } from "../base/errors.ts";
 
 export function isGzip(bytes: Uint8Array): boolean {
   return bytes[0] === 0x1f && bytes[1] === 0x8b;
 }
 
 function notGzip(cause: unknown): MillraceError {
-  return new MillraceError("invalid_request", `the gzip data is damaged: ${messageOf(cause)}`, {}, { cause });
+  return invalidRequest(`the gzip data is damaged: ${messageOf(cause)}`, {}, { cause });
 }
 
 export function bodyTooLarge(maxBytes: number): MillraceError {

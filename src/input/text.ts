@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { atLine, invalidRequest, MillraceError } from "../base/errors.ts";
+import { atLine, invalidRequest, type MillraceError } from "../base/errors.ts";
 import { concat, fromUtf8, NO_BYTES } from "../base/portable-bytes.ts";
 import { countLines } from "./source.ts";
 
@@ -41,7 +41,7 @@ function decoderFor(encoding: string): TextDecoder {
     return new TextDecoder(encoding, { fatal: true, ignoreBOM: encoding === "utf-8" });
   } catch (cause) {
     const detail = `unknown charset "${encoding}"; valid ones include utf-8, utf-16, windows-1250, windows-1252 and shift_jis`;
-    throw new MillraceError("invalid_request", detail, {}, { cause });
+    throw invalidRequest(detail, {}, { cause });
   }
 }
 

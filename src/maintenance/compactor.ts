@@ -1,5 +1,5 @@
 import type { Address } from "../base/api.ts";
-import { assert, hasCode, MillraceError, mayPass, messageOf, unavailable } from "../base/errors.ts";
+import { assert, fenced, hasCode, MillraceError, mayPass, messageOf, unavailable } from "../base/errors.ts";
 import { Lease } from "../base/lease.ts";
 import { MiB } from "../base/limits.ts";
 import { backoffMs, earliest, observe, randomId, tell } from "../base/runtime.ts";
@@ -186,7 +186,7 @@ export class StoreCompactor {
     if (latest === null || latest.status === "deleted") throw new NotOurs(noSuchStore(this.#context));
     if (latest.owner !== owner) {
       await this.#rowsDueAt(0);
-      throw new NotOurs(new MillraceError("fenced", ownedByAnother(latest)));
+      throw new NotOurs(fenced(ownedByAnother(latest)));
     }
     // An old instance that runs on dies here, instead of fencing its successor.
     this.#state.update({ owner });

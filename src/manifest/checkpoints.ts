@@ -1,5 +1,5 @@
 import type { Checkpoint } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { MillraceError, notFound } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
 import type { Change } from "./committer.ts";
 import type { Manifest } from "./format.ts";
@@ -10,7 +10,7 @@ export function liveCheckpoints(manifest: Manifest, now: number): Checkpoint[] {
 
 export function findCheckpoint(manifest: Manifest, id: string, now: number): Checkpoint {
   const found = liveCheckpoints(manifest, now).find((checkpoint) => checkpoint.id === id);
-  if (found === undefined) throw new MillraceError("not_found", `no checkpoint "${id}"; it may have expired`);
+  if (found === undefined) throw notFound(`no checkpoint "${id}"; it may have expired`);
   return found;
 }
 

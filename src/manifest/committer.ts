@@ -1,4 +1,4 @@
-import { MillraceError, unavailable } from "../base/errors.ts";
+import { fenced, unavailable } from "../base/errors.ts";
 import { Serial } from "../base/serial.ts";
 import { Attempt } from "./attempt.ts";
 import type { Manifest, Role } from "./format.ts";
@@ -105,8 +105,7 @@ export class Committer {
   }
 
   #see(manifest: Manifest | null): void {
-    if (manifest?.storeId !== this.#manifest.storeId)
-      throw new MillraceError("fenced", "the store was deleted");
+    if (manifest?.storeId !== this.#manifest.storeId) throw fenced("the store was deleted");
     if (manifest.id <= this.#manifest.id) return;
     const { role, instance } = this.#identity;
     if (manifest[role].instance === instance) this.#predecessor = undefined;
@@ -120,7 +119,7 @@ export class Committer {
 
   #checkFence(manifest: Manifest): void {
     const reason = this.#fencedBy(manifest);
-    if (reason !== undefined) throw new MillraceError("fenced", reason);
+    if (reason !== undefined) throw fenced(reason);
   }
 
   #fencedBy(manifest: Manifest): string | undefined {

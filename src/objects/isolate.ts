@@ -1,7 +1,7 @@
 // What the Workers runtime gives the engine, and what all the stores in an isolate share.
 
 import type { Address } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { notFound } from "../base/errors.ts";
 import { Lease } from "../base/lease.ts";
 import { KiB, MiB } from "../base/limits.ts";
 import { MEMORY_BYTES, Memory, type Use } from "../base/memory.ts";
@@ -51,7 +51,7 @@ export function modelNamed(models: readonly Model[], name: string): Model {
   const model = models.find((one) => one.name === name);
   if (model) return model;
   const valid = models.map((one) => one.name).join(", ");
-  throw new MillraceError("not_found", `there is no model "${name}"; the valid ones are: ${valid}`);
+  throw notFound(`there is no model "${name}"; the valid ones are: ${valid}`);
 }
 
 export function runtimeOf(address: Partial<Address>, counters: Counters): Runtime {

@@ -5,7 +5,7 @@ import type { Address } from "../base/api.ts";
 import {
   fromProblem,
   isUnexpected,
-  MillraceError,
+  type MillraceError,
   messageOf,
   type Outcome,
   platformRefusal,
@@ -56,7 +56,7 @@ export function translateStubError(cause: unknown): MillraceError {
   const refusal = platformRefusal(cause);
   if (refusal) return refusal;
   const detail = `the store's Durable Object gave no answer, so the outcome is unknown: ${messageOf(cause)}`;
-  return new MillraceError("unavailable", detail, Object(cause).overloaded ? { retryAfterMs: 1000 } : {}, {
+  return unavailable(detail, Object(cause).overloaded ? { retryAfterMs: 1000 } : {}, {
     cause,
   });
 }

@@ -1,6 +1,6 @@
 // Between a program's values and a kv store's records.
 import type { Json } from "../../base/api.ts";
-import { hasCode, MillraceError, messageOf } from "../../base/errors.ts";
+import { hasCode, invalidRequest, messageOf } from "../../base/errors.ts";
 import type { KvEntry, KvRecord } from "../../models/kv/index.ts";
 
 /** What is stored as bytes, and comes back as a `Uint8Array`. */
@@ -118,7 +118,7 @@ export function checkOptions(options: object, valid: readonly string[]): void {
   const unknown = Object.keys(options).find((name) => !valid.includes(name));
   if (unknown === undefined) return;
   const detail = `unknown option "${unknown}"; the valid ones are: ${valid.join(", ")}`;
-  throw new MillraceError("invalid_request", detail, { field: unknown });
+  throw invalidRequest(detail, { field: unknown });
 }
 
 /** For `catch`: a store that has had no write has no keys. */

@@ -1,4 +1,4 @@
-import { MillraceError, mayPass, messageOf } from "../../base/errors.ts";
+import { fenced, MillraceError, mayPass, messageOf, unavailable } from "../../base/errors.ts";
 import { Lease } from "../../base/lease.ts";
 import { MiB } from "../../base/limits.ts";
 import { backoffMs, observe, sleep } from "../../base/runtime.ts";
@@ -196,7 +196,7 @@ export class Flusher {
     const { context, state, buffer, watermarks, changed, checkOpen } = this.#parts;
     const { walPosition, flushedEpoch } = manifest;
     checkOpen();
-    if (hasDiverged(state.value, manifest)) throw new MillraceError("fenced", DIVERGED);
+    if (hasDiverged(state.value, manifest)) throw fenced(DIVERGED);
     const before = { position: this.#walPosition, epoch: this.#manifest.flushedEpoch };
     const bytes = walPosition > before.position ? buffer.release(walPosition, flushedEpoch) : 0;
     this.#manifest = manifest;
@@ -245,12 +245,7 @@ export class Flusher {
       if (!transient) state.update({ failure: this.#retry });
     }
     changed();
-    return new MillraceError(
-      "unavailable",
-      reason,
-      { retryAfterMs: Math.min(delayMs, LAST_RETRY_MS) },
-      { cause: error },
-    );
+    return unavailable(reason, { retryAfterMs: Math.min(delayMs, LAST_RETRY_MS) }, { cause: error });
   }
 
   async #endIfFenced<T>(run: () => Promise<T>): Promise<T> {

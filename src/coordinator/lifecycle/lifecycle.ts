@@ -1,5 +1,13 @@
 import { CLOSE_CODES } from "../../base/api.ts";
-import { hasCode, MillraceError, mayPass, messageOf, unavailable } from "../../base/errors.ts";
+import {
+  fenced,
+  hasCode,
+  MillraceError,
+  mayPass,
+  messageOf,
+  notFound,
+  unavailable,
+} from "../../base/errors.ts";
 import { backoffMs, earliest, tell } from "../../base/runtime.ts";
 import { Serial, SingleFlight } from "../../base/serial.ts";
 import { noSuchStore, openSnapshot } from "../../contract/store-context.ts";
@@ -98,7 +106,7 @@ export class Lifecycle {
 
   writerOf(opened: Opened): Writer {
     if (opened.kind === "open") return opened.writer;
-    throw opened.kind === "fenced" ? new MillraceError("fenced", opened.reason) : noSuchStore(this.#context);
+    throw opened.kind === "fenced" ? fenced(opened.reason) : noSuchStore(this.#context);
   }
 
   /** Another has committed, probably the Compactor. */
@@ -155,7 +163,7 @@ export class Lifecycle {
       if (latest && latest.owner !== owner && latest.status !== "deleted")
         this.writerOf(await this.#verified(await this.#open()));
       const { writer } = this;
-      writer?.end(new MillraceError("not_found", "the store was deleted"));
+      writer?.end(notFound("the store was deleted"));
       this.broadcaster.closeAll(CLOSE_CODES.deleted, "the store was deleted");
       this.#last = undefined;
       this.#state.update({ deleting: true });

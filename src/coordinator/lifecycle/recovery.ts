@@ -1,6 +1,6 @@
 // Brings the object's own storage and R2 into agreement before a writer starts.
 
-import { corrupt, hasCode, MillraceError, messageOf } from "../../base/errors.ts";
+import { corrupt, fenced, hasCode, messageOf } from "../../base/errors.ts";
 import { randomId, withTimeout } from "../../base/runtime.ts";
 import { withDefaults } from "../../contract/settings.ts";
 import { type Committer, ownedByAnother } from "../../manifest/committer.ts";
@@ -131,7 +131,7 @@ export async function finishDeletion(context: WriterContext, state: State): Prom
   if (latest && latest.status !== "deleted") {
     if (latest.owner !== owner) {
       state.update({ deleting: false });
-      throw new MillraceError("fenced", ownedByAnother(latest));
+      throw fenced(ownedByAnother(latest));
     }
     const committer = newCommitter(context, state, latest);
     await confirmIdentity(context, state, committer);

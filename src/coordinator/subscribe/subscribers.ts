@@ -5,7 +5,7 @@ import {
   type StoreEvent,
   type SubscribeOptions,
 } from "../../base/api.ts";
-import { MillraceError, messageOf } from "../../base/errors.ts";
+import { messageOf, notFound } from "../../base/errors.ts";
 import { KiB } from "../../base/limits.ts";
 import { earliest } from "../../base/runtime.ts";
 import { openSnapshot, type StoreContext } from "../../contract/store-context.ts";
@@ -67,10 +67,9 @@ export async function greet(
 /** The files that the flush which made `manifest` added. */
 export function flushedFiles({ model }: StoreContext, manifest: Manifest): FileRef[] {
   if (manifest.flushes.at(-1)?.[2] !== manifest.id) {
-    throw new MillraceError("not_found", `manifest ${manifest.id} was not made by a flush of writes`);
+    throw notFound(`manifest ${manifest.id} was not made by a flush of writes`);
   }
-  if (!model.changes)
-    throw new MillraceError("not_found", `the ${model.name} model does not describe its deltas`);
+  if (!model.changes) throw notFound(`the ${model.name} model does not describe its deltas`);
   const added = new Set(manifest.flushFiles);
   return manifest.files.filter(({ name }) => added.has(name));
 }

@@ -1,5 +1,5 @@
 // An epoch that a client has seen never names another write.
-import { MillraceError } from "../../base/errors.ts";
+import { MillraceError, notFound } from "../../base/errors.ts";
 import { inRanges, type Manifest } from "../../manifest/format.ts";
 import type { LocalStorage } from "../../wal/local-storage.ts";
 import { EPOCH_WINDOW, type State } from "../lifecycle/writer-state.ts";
@@ -36,7 +36,7 @@ export class Reservation {
 
 /** Throws unless `epoch` names a write that the store has. */
 export function checkEpoch(epoch: number, { lost, forgottenEpoch }: Manifest, buffer: WriteBuffer): void {
-  if (epoch > buffer.epoch) throw new MillraceError("not_found", `no write has epoch ${epoch} yet`);
+  if (epoch > buffer.epoch) throw notFound(`no write has epoch ${epoch} yet`);
   if (inRanges(lost, epoch) || inRanges(buffer.lost, epoch)) {
     throw new MillraceError(
       "write_lost",
@@ -44,6 +44,6 @@ export function checkEpoch(epoch: number, { lost, forgottenEpoch }: Manifest, bu
     );
   }
   if (epoch <= forgottenEpoch) {
-    throw new MillraceError("not_found", `epoch ${epoch} is too old for its fate to be known`);
+    throw notFound(`epoch ${epoch} is too old for its fate to be known`);
   }
 }

@@ -1,5 +1,5 @@
 import type { Json, JsonObject } from "../../base/api.ts";
-import { backpressure, MillraceError, messageOf } from "../../base/errors.ts";
+import { backpressure, MillraceError, messageOf, unavailable } from "../../base/errors.ts";
 import type { Allowance } from "../../base/memory.ts";
 import { every } from "../../base/runtime.ts";
 import type { Delta, View } from "../../contract/model.ts";
@@ -75,8 +75,7 @@ export class Writer {
         watermarks.advance("durable", Math.max(epoch, watermarks.marks.durable));
         listener.logged();
       },
-      broken: (cause) =>
-        this.end(new MillraceError("unavailable", `the WAL failed: ${messageOf(cause)}`, {}, { cause })),
+      broken: (cause) => this.end(unavailable(`the WAL failed: ${messageOf(cause)}`, {}, { cause })),
     });
     this.flusher = new Flusher({
       context,
