@@ -8,11 +8,7 @@ export const MUTATIONS = {
     " || (latest?.[role].instance === instance && latest[role].commit === commit)",
     "",
   ],
-  "fencing-check": [
-    "manifest/committer.ts",
-    'if (reason !== undefined) throw new MillraceError("fenced", reason);',
-    "",
-  ],
+  "fencing-check": ["manifest/committer.ts", "if (reason !== undefined) throw fenced(reason);", ""],
   "commit-before-truncation": [
     "coordinator/flush/flusher.ts",
     "await committer.commit((latest) => flushChange(",
