@@ -57,6 +57,8 @@ export class Ledger {
   settings: object = {};
   #names = new Map<number, string | undefined>();
   #holdings = new Map<Disk | Process, Holding>();
+  /** For each manifest, its own key and those of its files. */
+  #keys = new Map<number, string[]>();
   #commits = new Set<string>();
   #floor = 1;
   #last: Replayed | undefined;
@@ -161,11 +163,9 @@ export class Ledger {
     );
     const ids = live.map(({ manifestId }) => manifestId);
     for (let id = from; id <= this.latest.id; id++) ids.push(id);
-    const keys = ids.flatMap((id) => [
-      `manifest/${String(id).padStart(20, "0")}.manifest`,
-      ...this.manifests.get(id).files.flatMap(({ name, content }) => (content === undefined ? [name] : [])),
-    ]);
-    return new Set(keys.map((key) => this.#prefix + key));
+    const keys = new Set<string>();
+    for (const id of ids) for (const key of this.#keys.get(id)) keys.add(key);
+    return keys;
   }
 
   #changed(by: Process, put: string | undefined) {
@@ -200,6 +200,12 @@ export class Ledger {
     this.latest = next;
     this.held(by).storeId = next.storeId;
     this.manifests.set(next.id, next);
+    const files = next.files.filter(({ content }) => content === undefined).map(({ name }) => name);
+    const names = [`manifest/${String(next.id).padStart(20, "0")}.manifest`, ...files];
+    this.#keys.set(
+      next.id,
+      names.map((name) => this.#prefix + name),
+    );
     if (!previous || previous.status === "deleted") {
       check(next.storeId === next.id && next.flushedEpoch === 0, "a new store does not start clean");
       this.flushed = [];

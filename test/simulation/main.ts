@@ -3,6 +3,8 @@ import { Option, program } from "commander";
 import { MUTATIONS, mutate } from "./mutations.ts";
 
 const names = readdirSync(new URL("drivers", import.meta.url)).map((file) => file.replace(/\.ts$/, ""));
+/** Seeds in a row share a driver, so that its code stays in the processor's caches. */
+const SEEDS_IN_A_TURN = 25;
 const whole = (text: string) =>
   /^\d+$/.test(text) ? Number(text) : program.error(`"${text}" is not a whole number`);
 
@@ -15,7 +17,9 @@ const options = program
   .option("--from <seed>", "the first", whole, 1)
   .option("--keep-going", "report each seed that fails, and not only the first")
   .option("--seed <seed>", "replay one, and print each event", whole)
-  .addOption(new Option("--driver <name>", "default: each in turn").choices(names))
+  .addOption(
+    new Option("--driver <name>", `default: each in turn, for ${SEEDS_IN_A_TURN} seeds`).choices(names),
+  )
   .addOption(
     new Option("--without <safeguard>", "break the engine, to see it caught").choices(Object.keys(MUTATIONS)),
   )
@@ -35,7 +39,7 @@ for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => (isStoppe
 
 for (let seed = from; seed < from + count && !isStopped; seed++) {
   totals.seeds++;
-  const name = options.driver ?? names[seed % names.length];
+  const name = options.driver ?? names[Math.floor(seed / SEEDS_IN_A_TURN) % names.length];
   const driver = (await import(`./drivers/${name}.ts`)).default;
   try {
     const { struck, ...counts } = await simulate(seed, driver, replaying ? console.log : undefined);

@@ -21,6 +21,8 @@ const SELECTORS = {
 };
 
 const nameOf = (labels) => `${labels.__name__} ${labels.host ?? ""}`;
+const lastHour = ({ samples }) =>
+  Math.floor(samples.reduce((last, [time]) => Math.max(last, time), -Infinity) / HOUR_MS);
 const horizon = ({ retentionSeconds }, now) => now - (retentionSeconds ?? Infinity) * 1000;
 
 /** Series as `{name: {time: value}}`, without the empty ones. */
@@ -87,13 +89,9 @@ export default {
       samples: one.samples.filter(([time]) => time >= oldest),
     }));
     const kept = retained.filter(({ samples, kind }) => samples.length > 0 && kind !== "total");
-    const hours = (list) =>
-      list.flatMap(({ samples }) => samples.map(([time]) => Math.floor(time / HOUR_MS)));
     const all = [...state.written, ...kept];
-    const newest = Math.max(...hours(all));
-    const active = all
-      .filter((one) => Math.max(...hours([one])) >= newest - 1)
-      .map(({ labels }) => nameOf(labels));
+    const newest = Math.max(...all.map(lastHour));
+    const active = all.filter((one) => lastHour(one) >= newest - 1).map(({ labels }) => nameOf(labels));
     assert(new Set(active).size <= (state.settings.maxSeries ?? 100_000), "the write must be refused");
     Object.assign(state, { written: all, totals });
     const count = (list) => list.reduce((sum, { samples }) => sum + samples.length, 0);
