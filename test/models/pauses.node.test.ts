@@ -1,6 +1,6 @@
 // The Compactor may share a thread with a store's writes, so every model's long steps let other work in.
 import { crc32 } from "node:zlib";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { utf8 } from "../../src/base/bytes.ts";
 import { MiB } from "../../src/base/limits.ts";
 import { kv } from "../../src/models/kv/index.ts";
@@ -9,21 +9,12 @@ import { log } from "../../src/models/log/index.ts";
 import { table } from "../../src/models/table/index.ts";
 import { vector } from "../../src/models/vector/index.ts";
 import { Shelf } from "../lsm/support.ts";
+import { pausesOf } from "../support/pauses.ts";
 import { Store as KvStore, many } from "./kv/in-memory.ts";
 import { Store as TableStore } from "./table/in-memory.ts";
 import { NOW, MemoryStore as SeriesStore } from "./timeseries/memory.ts";
 import { Dataset } from "./vector/dataset.ts";
 import { MemoryStore as VectorStore } from "./vector/in-memory.ts";
-
-/** How often the steps of `compaction` pause during `work`. */
-async function pausesOf(compaction, work) {
-  const { step } = compaction;
-  const pause = vi.fn(async () => {});
-  const spy = vi.spyOn(compaction, "step").mockImplementation((context) => step({ ...context, pause }));
-  onTestFinished(() => spy.mockRestore());
-  await work();
-  return pause.mock.calls.length;
-}
 
 test("kv pauses after every few megabytes of a merge", async () => {
   const store = new KvStore();

@@ -6,6 +6,7 @@ import { ByteWriter } from "../../../src/models/timeseries/bytes.ts";
 import { chunkKey, forwardKey, timeOfChunk } from "../../../src/models/timeseries/format1/keys.ts";
 import { timeseries } from "../../../src/models/timeseries/index.ts";
 import { Random } from "../../simulation/random.ts";
+import { pausesOf } from "../../support/pauses.ts";
 import { MemoryStore, range, tabulate } from "./memory.ts";
 
 const DAY = 86_400_000;
@@ -109,3 +110,14 @@ test.for([
     expect(steps).toBeGreaterThan(2);
   },
 );
+
+test("a conversion pauses while it reads the old chunks", async () => {
+  const store = new MemoryStore();
+  const ids = range(200, (id) => id);
+  await addRun(store, 1, [
+    ...ids.map((id) => seriesEntry(id, `pod\xfe${id}`)),
+    ...ids.flatMap((id) => range(100, (at) => chunkEntry(id, [at * 900_000, at]))),
+  ]);
+  expect(await pausesOf(store.compaction, () => store.step())).toBeGreaterThanOrEqual(3);
+  expect((await store.read("samples")).series.flatMap(({ samples }) => samples)).toHaveLength(20_000);
+});
