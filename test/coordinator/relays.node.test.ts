@@ -17,13 +17,7 @@ test("a store takes on relays as its writers climb to 20,000 a second, and drops
   // Memory is not what this is about.
   world.random.chance = () => false;
   const model = { ...tally, compaction: undefined, flush: async () => ({}) };
-  const { coordinator } = new Deployment(
-    world,
-    new Bucket(world),
-    { started() {}, committed() {} },
-    model,
-    "A",
-  );
+  const { coordinator } = new Deployment(world, new Bucket(world), model, "A");
   const { runtime } = new Process(world, "edges");
   const freeAt = new Map();
   /** A call waits for its millisecond of the object. With a second's worth waiting, the object is overloaded. */

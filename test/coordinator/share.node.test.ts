@@ -12,13 +12,7 @@ test("a store's memory is counted for as long as a call keeps it awake, and no l
   world.faulty = false;
   const slow = { query: {}, run: () => world.sleep(64_900) };
   const model = { ...tally, reads: { slow } };
-  const { coordinator } = new Deployment(
-    world,
-    new Bucket(world),
-    { started() {}, committed() {} },
-    model,
-    "A",
-  );
+  const { coordinator } = new Deployment(world, new Bucket(world), model, "A");
   const counted: number[] = [];
   await world.run(
     coordinator.call(async (store) => {

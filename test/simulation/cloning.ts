@@ -21,7 +21,7 @@ export class Cloning {
   constructor(setting: Setting) {
     const { world, bucket, model } = setting;
     this.#setting = setting;
-    this.#target = new Deployment(world, bucket, { started() {}, committed() {} }, model, "C", COPY);
+    this.#target = new Deployment(world, bucket, model, "C", { store: COPY });
   }
 
   /** One try, which may be cut anywhere. Or the clone is deleted, so that the next try meets what that leaves. */

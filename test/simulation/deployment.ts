@@ -49,12 +49,18 @@ export class Deployment {
   subscribers = new Set<Subscriber>();
   #world: World;
 
-  constructor(world: World, bucket: Bucket, ledger: Ledger, model: Model, name: string, store = STORE) {
+  constructor(
+    world: World,
+    bucket: Bucket,
+    model: Model,
+    name: string,
+    { store = STORE, ledger }: { store?: string; ledger?: Ledger } = {},
+  ) {
     const address = { model: model.name, store };
     this.name = name;
     this.#world = world;
     this.coordinator = new SimulatedObject(world, `${name}.coordinator`, (process, local) => {
-      ledger.started(process, this.coordinator.disk);
+      ledger?.started(process, this.coordinator.disk);
       const context = { ...contextOf(world, bucket, model, process, store), local, owner: name };
       if (world.strikes("budgetSpent"))
         context.memory.set(
@@ -74,7 +80,7 @@ export class Deployment {
       const context = contextOf(world, bucket, model, process, store);
       return new StoreCompactor({ ...context, local, committed, collected }, address);
     });
-    this.coordinator.onCommit = (changes) => ledger.committed(this.coordinator.disk, changes);
+    this.coordinator.onCommit = (changes) => ledger?.committed(this.coordinator.disk, changes);
     this.coordinator.onReset = () => {
       // Otherwise the sockets stay open, as in hibernation.
       if (world.random.chance(0.5)) this.closeSockets();

@@ -34,7 +34,7 @@ function prepare(seed: number, driver: Driver, trace) {
     idempotencyWindowSeconds: 86_400,
     ...driver.settings?.(random),
   };
-  const deployments = ["A", "B"].map((name) => new Deployment(world, bucket, ledger, model, name));
+  const deployments = ["A", "B"].map((name) => new Deployment(world, bucket, model, name, { ledger }));
   const owner = () => deployments.find(({ name }) => name === (ledger.latest?.owner ?? "A"));
   return {
     world,
