@@ -196,7 +196,7 @@ export class Memory {
    * sooner: there is more code and more that is too small to count, and one's flush falls into another's peak.
    */
   #wholeFor({ use, bytes }: Pick<Share, "use" | "bytes">, freed = 0): number {
-    const isCrowded = use === "work" && this.#holders.work + this.line.newWork > CROWD;
+    const isCrowded = use === "work" && this.line.hasNewWorkOver(CROWD - this.#holders.work);
     const others = isCrowded ? this.#used.work - bytes - freed : 0;
     return this.limitBytes * USES[use].whole - Math.min(Math.max(0, others), this.limitBytes / 8);
   }

@@ -49,11 +49,13 @@ export class WaitingLine<W extends Waiter> {
     this.#room = room;
   }
 
-  /** How many shares of work wait that hold nothing yet. */
-  get newWork(): number {
-    let count = 0;
-    for (const { use, bytes } of this.#waiting.keys()) if (use === "work" && bytes === 0) count++;
-    return count;
+  /** Whether more than `count` shares of work wait that hold nothing yet. Every waiter asks, so it stops early. */
+  hasNewWorkOver(count: number): boolean {
+    for (const { use, bytes } of this.#waiting.keys()) {
+      if (count < 0) break;
+      if (use === "work" && bytes === 0) count--;
+    }
+    return count < 0;
   }
 
   /** Keeps a place for `waiter`, which wants `bytes` more. */
