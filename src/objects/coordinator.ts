@@ -73,6 +73,7 @@ export class CoordinatorObject extends StoreObject<StoreCoordinator> {
   }
 
   override webSocketClose(socket: WebSocket): void {
+    this.#store?.stayAwake();
     if (socket.readyState !== WebSocket.CLOSED) socket.close(1000);
   }
 
