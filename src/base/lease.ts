@@ -10,6 +10,9 @@ const LAST_PAUSE_MS = 100;
 /** Less than this is not worth a timer to renew it. */
 const RENEWED_BYTES = 4 * KiB;
 
+/** The bytes that a wait is for, by now. At a standstill it may do with fewer. */
+type Wanted = (isStuck: boolean) => number;
+
 /** A share of the memory that is renewed by a timer, which dies with the request or object that set it. */
 export class Lease implements Allowance {
   /** What it wanted in all, if `hold` refused it while it was further on than all other work. */
@@ -49,24 +52,25 @@ export class Lease implements Allowance {
 
   reserve(bytes: number): Promise<void> {
     const isGrowing = bytes > 0 && this.bytes > 0;
-    return this.#waitFor(bytes, isGrowing ? Math.max(bytes, this.expectedBytes - this.bytes) : bytes);
+    return this.#waitFor(() => bytes, isGrowing ? Math.max(bytes, this.expectedBytes - this.bytes) : bytes);
   }
 
-  async #waitFor(bytes: number, roomBytes: number): Promise<void> {
-    if (this.#take(bytes, roomBytes)) return;
+  async #waitFor(wanted: Wanted, roomBytes: number): Promise<void> {
+    if (this.#take(wanted(false), roomBytes)) return;
     const [memory, runtime] = [this.#memory, this.#runtime];
     const deadline = runtime.now() + WAIT_MS;
     try {
       // Polled, because a holder that is cancelled would never wake a queue.
       for (let pauseMs = 5; runtime.now() < deadline; pauseMs = Math.min(LAST_PAUSE_MS, pauseMs * 1.5)) {
-        memory.wait(this.#share, bytes, runtime.now() + LEASE_MS);
+        memory.wait(this.#share, wanted(false), runtime.now() + LEASE_MS);
         const dueAt = runtime.now() + pauseMs;
         await sleep(runtime, pauseMs);
         memory.rang(dueAt, runtime.now());
-        if (this.#take(bytes, roomBytes)) return;
+        if (this.#take(wanted(false), roomBytes)) return;
         const advice = pauseMs === LAST_PAUSE_MS ? memory.line.adviceFor(this.#share, runtime.now()) : "wait";
         if (advice === "leave") break;
-        if (advice === "wait" || roomBytes <= bytes || !this.#take(bytes)) continue;
+        const least = wanted(true);
+        if (advice === "wait" || !this.#take(least, Math.min(least, roomBytes))) continue;
         this.expectedBytes = 0;
         return memory.line.moved(runtime.now());
       }
@@ -77,9 +81,10 @@ export class Lease implements Allowance {
   }
 
   /** Waits for room for what `work` makes and drops before its first `await`. That is no part of its use's share. */
-  async withRoom<T>(bytes: number, work: () => Promise<T>): Promise<T> {
-    await this.#waitFor(bytes, 0);
-    this.hold(-bytes);
+  async withRoom<T>(wanted: Wanted, work: () => Promise<T>): Promise<T> {
+    const { bytes } = this;
+    await this.#waitFor(wanted, 0);
+    this.settle(bytes);
     return work();
   }
 

@@ -206,6 +206,39 @@ test("a large write is decoded only once there is room, for which the cache and 
   expect(free).toBeGreaterThanOrEqual(32 * MiB);
 });
 
+/** A write from the same isolate, which would like more room than can come free. */
+function crampedWrite({ clock, lease, memory }) {
+  lease("image").hold(42 * MiB);
+  lease().hold(12 * MiB);
+  const request = { payload: { length: 12 * MiB } };
+  const queue = new WriteQueue({ memory, runtime: clock.caller() });
+  return fates([queue.hold(request, (decoding) => decoding(async () => {}))]);
+}
+
+test("a large write waits for a slow client only until a standstill, and then does with less", async () => {
+  const place = isolate();
+  place.lease("answer").hold(9 * MiB);
+  const seen = crampedWrite(place);
+  await place.clock.pass(100);
+  expect(seen).toEqual(["waiting"]);
+  await place.clock.pass(900);
+  expect(seen).toEqual(["fulfilled"]);
+  expect(place.memory.usedBy("arrival")).toBe(0);
+});
+
+test("a large write does not wait for room that buffers have taken meanwhile", async () => {
+  const place = isolate();
+  const step = place.lease("compaction");
+  step.hold(20 * MiB);
+  const seen = crampedWrite(place);
+  await place.clock.pass(1000);
+  expect(seen).toEqual(["waiting"]);
+  step.release();
+  place.lease("buffer").hold(15 * MiB);
+  await place.clock.pass(110);
+  expect(seen).toEqual(["fulfilled"]);
+});
+
 test("the largest write is decoded beside whatever no wait would free", async () => {
   const { clock, lease, memory } = isolate();
   lease("image").hold(40 * MiB);

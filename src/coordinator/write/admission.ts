@@ -22,8 +22,6 @@ const DECODED_TIMES = 4;
 /** Runs what decodes a write, once the isolate has room for that. */
 export type Decoding = <T>(decode: () => Promise<T>) => Promise<T>;
 
-const AT_ONCE: Decoding = (decode) => decode();
-
 /** Counts the writes that have arrived and are not yet durable, wherever they wait. */
 export class WriteQueue {
   readonly #context: WriterContext;
@@ -47,8 +45,8 @@ export class WriteQueue {
     this.#writes++;
     this.#bytes += bytes;
     try {
-      return await write(
-        lease ? (decode) => lease.withRoom(this.#roomFor(bytes, senderBytes), decode) : AT_ONCE,
+      return await write((decode) =>
+        lease ? lease.withRoom((isStuck) => this.#roomFor(bytes, senderBytes, isStuck), decode) : decode(),
       );
     } finally {
       lease?.release();
@@ -57,10 +55,13 @@ export class WriteQueue {
     }
   }
 
-  /** No more than can come free. The payload stays, and so does what its sender holds, which may be in this isolate. */
-  #roomFor(payloadBytes: number, senderBytes: number): number {
-    const { memory } = this.#context;
-    const mostBytes = 0.9 * memory.limitBytes - memory.lastingBytes - payloadBytes - senderBytes;
+  /**
+   * No more than can come free. The payload stays, and so does what its sender holds, which may be in this isolate.
+   * At a standstill, a tenth of the budget is left to whoever keeps it, such as a slow client.
+   */
+  #roomFor(payloadBytes: number, senderBytes: number, isStuck: boolean): number {
+    const { limitBytes, lastingBytes } = this.#context.memory;
+    const mostBytes = (isStuck ? 0.84 : 0.9) * limitBytes - lastingBytes - payloadBytes - senderBytes;
     return Math.max(0, Math.min(DECODED_TIMES * payloadBytes, mostBytes));
   }
 }
