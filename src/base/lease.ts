@@ -62,7 +62,7 @@ export class Lease implements Allowance {
     try {
       // Polled, because a holder that is cancelled would never wake a queue.
       for (let pauseMs = 5; runtime.now() < deadline; pauseMs = Math.min(LAST_PAUSE_MS, pauseMs * 1.5)) {
-        memory.wait(this.#share, wanted(false), runtime.now() + LEASE_MS);
+        memory.wait(this.#share, wanted(true), runtime.now() + LEASE_MS);
         const dueAt = runtime.now() + pauseMs;
         await sleep(runtime, pauseMs);
         memory.rang(dueAt, runtime.now());
@@ -83,7 +83,9 @@ export class Lease implements Allowance {
   /** Waits for room for what `work` makes and drops before its first `await`. That is no part of its use's share. */
   async withRoom<T>(wanted: Wanted, work: () => Promise<T>): Promise<T> {
     const { bytes } = this;
-    await this.#waitFor(wanted, 0);
+    // Or what comes free meanwhile would bring it no closer.
+    const most = wanted(false);
+    await this.#waitFor((isStuck) => Math.min(most, wanted(isStuck)), 0);
     this.settle(bytes);
     return work();
   }

@@ -207,8 +207,8 @@ test("a large write is decoded only once there is room, for which the cache and 
 });
 
 /** A write from the same isolate, which would like more room than can come free. */
-function crampedWrite({ clock, lease, memory }) {
-  lease("image").hold(42 * MiB);
+function crampedWrite({ clock, lease, memory }, lasting = lease("image")) {
+  lasting.hold(42 * MiB);
   lease().hold(12 * MiB);
   const request = { payload: { length: 12 * MiB } };
   const queue = new WriteQueue({ memory, runtime: clock.caller() });
@@ -238,6 +238,44 @@ test("a large write does not wait for room that buffers have taken meanwhile", a
   await place.clock.pass(110);
   expect(seen).toEqual(["fulfilled"]);
 });
+
+test("a large write gains from the room that a flushed buffer leaves", async () => {
+  const place = isolate();
+  const buffer = place.lease("buffer");
+  place.lease("answer").hold(15 * MiB);
+  const seen = crampedWrite(place, buffer);
+  await place.clock.pass(1000);
+  expect(seen).toEqual(["waiting"]);
+  buffer.hold(-15 * MiB);
+  await place.clock.pass(110);
+  expect(seen).toEqual(["fulfilled"]);
+});
+
+test.for(["flush", "compaction"])("a large write does not do with less while a %s runs", async (use) => {
+  const place = isolate();
+  const upkeep = place.lease(use);
+  upkeep.hold(9 * MiB);
+  const seen = crampedWrite(place);
+  await place.clock.pass(5000);
+  expect(seen).toEqual(["waiting"]);
+  upkeep.release();
+  await place.clock.pass(110);
+  expect(seen).toEqual(["fulfilled"]);
+});
+
+test.for([0, 30, 60, 90])(
+  "an upload keeps its place beside a write that does with less (%i ms)",
+  async (ms) => {
+    const place = isolate();
+    const upload = place.lease();
+    upload.hold(6 * MiB);
+    const written = crampedWrite(place);
+    await place.clock.pass(ms);
+    const grown = fates([upload.reserve(20 * MiB)]);
+    await place.clock.pass(1000);
+    expect([written, grown]).toEqual([["fulfilled"], ["fulfilled"]]);
+  },
+);
 
 test("the largest write is decoded beside whatever no wait would free", async () => {
   const { clock, lease, memory } = isolate();

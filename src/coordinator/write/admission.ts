@@ -57,11 +57,12 @@ export class WriteQueue {
 
   /**
    * No more than can come free. The payload stays, and so does what its sender holds, which may be in this isolate.
-   * At a standstill, a tenth of the budget is left to whoever keeps it, such as a slow client.
+   * At a standstill, a tenth of the budget is left to whoever keeps it, such as a slow client. Upkeep will end.
    */
   #roomFor(payloadBytes: number, senderBytes: number, isStuck: boolean): number {
-    const { limitBytes, lastingBytes } = this.#context.memory;
-    const mostBytes = (isStuck ? 0.84 : 0.9) * limitBytes - lastingBytes - payloadBytes - senderBytes;
+    const { memory } = this.#context;
+    const part = isStuck && memory.usedBy("flush") + memory.usedBy("compaction") === 0 ? 0.84 : 0.9;
+    const mostBytes = part * memory.limitBytes - memory.lastingBytes - payloadBytes - senderBytes;
     return Math.max(0, Math.min(DECODED_TIMES * payloadBytes, mostBytes));
   }
 }
