@@ -1,4 +1,4 @@
-import { MillraceError } from "./errors.ts";
+import { backpressure } from "./errors.ts";
 
 const MAX_WAITING = 1000;
 
@@ -10,7 +10,7 @@ export class Serial {
   run<T>(task: () => Promise<T>): Promise<T> {
     if (this.#waiting >= MAX_WAITING) {
       const detail = `${MAX_WAITING} operations are already waiting on this store`;
-      return Promise.reject(new MillraceError("backpressure", detail, { retryAfterMs: 1000 }));
+      return Promise.reject(backpressure(detail, 1000));
     }
     this.#waiting++;
     const result = this.#tail.then(task).finally(() => this.#waiting--);

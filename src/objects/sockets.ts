@@ -1,5 +1,5 @@
 import { CLOSE_CODES } from "../base/api.ts";
-import { MillraceError } from "../base/errors.ts";
+import { backpressure } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
 import { acknowledge, type Position, type Subscriber } from "../coordinator/subscribe/subscribers.ts";
 
@@ -50,11 +50,8 @@ export class Sockets {
 
   /** Returns the client's end. */
   accept(position: Position, messages: readonly object[]): WebSocket {
-    if (this.#state.getWebSockets().length >= LIMITS.subscribers) {
-      throw new MillraceError("backpressure", `the store has ${LIMITS.subscribers} subscribers`, {
-        retryAfterMs: 10_000,
-      });
-    }
+    if (this.#state.getWebSockets().length >= LIMITS.subscribers)
+      throw backpressure(`the store has ${LIMITS.subscribers} subscribers`, 10_000);
     const { 0: client, 1: server } = new WebSocketPair();
     this.#state.acceptWebSocket(server);
     const subscriber = this.#subscriber(server);
