@@ -75,10 +75,10 @@ export class Memory {
       this.#used.work + this.#used.arrival + this.lastingBytes + bytes - freed <=
         this.#wholeFor(share, freed),
   });
-  #sweepAt = Number.POSITIVE_INFINITY;
-  #refusedAt = Number.NEGATIVE_INFINITY;
-  #activeAt = Number.NEGATIVE_INFINITY;
-  #rungAt = Number.NEGATIVE_INFINITY;
+  #sweepAt = Infinity;
+  #refusedAt = -Infinity;
+  #activeAt = -Infinity;
+  #rungAt = -Infinity;
 
   constructor(limitBytes: number = MEMORY_BYTES, cache?: { limitTo(bytes: number): void }) {
     this.limitBytes = limitBytes;

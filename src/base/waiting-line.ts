@@ -116,7 +116,7 @@ export class WaitingLine<W extends Waiter> {
 
   /** Drops those that were not heard from, and returns when the next will lapse. */
   sweep(lapsedAt: number): number {
-    let next = Number.POSITIVE_INFINITY;
+    let next = Infinity;
     for (const [waiter, { until }] of this.#waiting) {
       if (until > lapsedAt) next = Math.min(next, until);
       else this.leave(waiter);

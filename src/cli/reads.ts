@@ -44,7 +44,7 @@ async function scan(
   const session = new Session(command);
   const isLog = address.model === "log";
   let position: object | undefined = {};
-  for (let left = limit ?? Number.POSITIVE_INFINITY; position && left > 0; ) {
+  for (let left = limit ?? Infinity; position && left > 0; ) {
     const query = { prefix, start, end, reverse, from, limit: Math.min(PAGE, left), ...position };
     const page = await session.read(address, isLog ? "entries" : "scan", query);
     const entries = items(page, "entries");
@@ -87,7 +87,7 @@ async function tail(
   command: Command,
 ): Promise<void> {
   const session = new Session(command);
-  let left = flags.limit ?? Number.POSITIVE_INFINITY;
+  let left = flags.limit ?? Infinity;
   if (flags.level === "durable") return tailWrites(session, address, flags.from, left);
   if (address.model === "log" && !flags.events && !flags.level) {
     const { start, end } = JSON.parse(await session.read(address, "entries", { limit: 1 }));

@@ -32,7 +32,7 @@ export function applyDelta(entries: Entries, prefix: string, delta: KvChanges): 
 
 /** In decimal, as the store adds. Anything but a number that has not expired counts as 0. */
 function sumOf(entry: KvEntry | undefined, increment: number, at: number): number {
-  const isLive = entry && "value" in entry && (entry.expiresAt ?? Number.POSITIVE_INFINITY) > at;
+  const isLive = entry && "value" in entry && (entry.expiresAt ?? Infinity) > at;
   const before = isLive && typeof entry.value === "number" ? parseDecimal(String(entry.value)) : undefined;
   const added = parseDecimal(String(increment));
   return before && added ? Number(showDecimal(add(before, added))) : increment;

@@ -18,7 +18,7 @@ export interface ReplicaOptions extends CallOptions {
   onChange?(replica: Replica): void;
 }
 
-const isLive = ({ expiresAt }: KvEntry): boolean => (expiresAt ?? Number.POSITIVE_INFINITY) > Date.now();
+const isLive = ({ expiresAt }: KvEntry): boolean => (expiresAt ?? Infinity) > Date.now();
 
 /**
  * A kv store in local memory, as of its latest flush, or with `level: "durable"` its latest write.

@@ -53,7 +53,7 @@ export class SnapshotReader {
   async current(stillLast?: (known: Manifest) => void): Promise<Manifest> {
     const { runtime } = this.#context;
     const manifest = await this.latest(stillLast);
-    if (runtime.now() >= (manifest.heldUntil ?? Number.NEGATIVE_INFINITY) + HOLD_MARGIN_MS) return manifest;
+    if (runtime.now() >= (manifest.heldUntil ?? -Infinity) + HOLD_MARGIN_MS) return manifest;
     await tell(runtime, "coordinator", this.#look());
     return this.latest();
   }

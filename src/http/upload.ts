@@ -38,7 +38,7 @@ export async function* piecesOf(
   statedBytes: number,
 ): AsyncGenerator<Uint8Array> {
   const { reader, read } = readerOf(body);
-  let leftBytes = statedBytes || Number.POSITIVE_INFINITY;
+  let leftBytes = statedBytes || Infinity;
   let lastBytes = 0;
   let dropped: MillraceError | undefined;
   const pace = new Pace(lease, (error) => {

@@ -51,10 +51,7 @@ export async function* itemsIn(input: Chunked, options: InputOptions): AsyncGene
   };
   const decoder = isCsv(options.format)
     ? new RowDecoder(options, ({ cells, line }) => add(cells, line))
-    : new Decoder(
-        new JsonSplitter(options.format !== "json", Number.POSITIVE_INFINITY, add, validValueAt),
-        options.charset,
-      );
+    : new Decoder(new JsonSplitter(options.format !== "json", Infinity, add, validValueAt), options.charset);
   try {
     for await (const chunk of input.chunks()) {
       decoder.push(chunk, false);

@@ -19,10 +19,7 @@ export class RowDecoder {
       if (this.#given) emit?.(parseRow(text, this.#given));
       else this.#given = parseHeading(text);
     };
-    this.#decoder = new Decoder(
-      this.#csv ?? new JsonSplitter(true, Number.POSITIVE_INFINITY, take),
-      options.charset,
-    );
+    this.#decoder = new Decoder(this.#csv ?? new JsonSplitter(true, Infinity, take), options.charset);
   }
 
   push(bytes: Uint8Array, last: boolean): void {

@@ -88,7 +88,7 @@ export function sizeTiered<Settings>(policy: MergePolicy<Settings> = {}): Compac
       );
       if (old.length > 1 || old[0]?.files.some(({ meta }) => meta.unresolved > 0)) return jobOf(old);
     }
-    const stale = runs.findIndex((run) => (staleAt(run, snapshot) ?? Number.POSITIVE_INFINITY) <= now);
+    const stale = runs.findIndex((run) => (staleAt(run, snapshot) ?? Infinity) <= now);
     return stale === -1 ? undefined : jobOf(runs.slice(stale));
   }
 

@@ -100,7 +100,7 @@ export async function* scanSegment(
   file: Segment,
   options: ScanOptions,
 ): AsyncGenerator<Entry[]> {
-  const most = Math.max(LEAST_BATCH, options.expected ?? Number.POSITIVE_INFINITY);
+  const most = Math.max(LEAST_BATCH, options.expected ?? Infinity);
   for await (const { rows, from, to } of scanBlocks(snapshot, file, options)) {
     for (let done = 0; done < to - from; done += most) {
       yield options.reverse

@@ -46,8 +46,8 @@ export class SegmentWriter {
     unresolved: 0,
     deletes: 0,
     rawBytes: 0,
-    minEpoch: Number.POSITIVE_INFINITY,
-    maxEpoch: Number.NEGATIVE_INFINITY,
+    minEpoch: Infinity,
+    maxEpoch: -Infinity,
     indexOffset: 0,
   };
 

@@ -102,9 +102,9 @@ export function planForSpace(runs: readonly Run[]): Job | undefined {
  * Brings the large runs down to `most`, by merging the neighbours of which the largest is the least part.
  * Each of their bytes then moves into a run that is as many times larger as can be had, and so moves seldom.
  */
-export function planForReads(runs: readonly Run[], most = Number.POSITIVE_INFINITY): Job | undefined {
+export function planForReads(runs: readonly Run[], most = Infinity): Job | undefined {
   if (runs.filter((run) => run.bytes > WHOLE_BYTES).length <= most) return undefined;
-  let best = { skew: Number.POSITIVE_INFINITY, runs };
+  let best = { skew: Infinity, runs };
   for (let start = 0; start < runs.length; start++) {
     for (let end = start + 2; end <= Math.min(runs.length, start + MAX_INPUTS); end++) {
       const window = runs.slice(start, end);

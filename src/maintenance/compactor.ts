@@ -208,10 +208,7 @@ export class StoreCompactor {
     const startedAt = runtime.now();
     const base = committer.manifest;
     const snapshot = openSnapshot(context, base, new Caller("background"));
-    if (
-      !compaction ||
-      (forceThrough === null && (compaction.dueAt(snapshot) ?? Number.POSITIVE_INFINITY) > startedAt)
-    )
+    if (!compaction || (forceThrough === null && (compaction.dueAt(snapshot) ?? Infinity) > startedAt))
       return false;
     // Outside readers must know a file before it is merged, or they could not tell its rows from new ones.
     if (this.#published !== `${base.storeId}/${base.id}`) await this.#publish(committer);

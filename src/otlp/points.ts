@@ -67,7 +67,7 @@ export const HISTOGRAM_POINT: PointType = {
     const readings: Reading[] = [];
     let below = 0n;
     for (const [at, bound] of bounds.entries()) {
-      if (bound === Number.POSITIVE_INFINITY) break;
+      if (bound === Infinity) break;
       below += counts[at] ?? 0n;
       readings.push({ suffix: "_bucket", label: ["le", boundLabel(bound)], value: toDouble(below, report) });
     }

@@ -24,7 +24,7 @@ export function scanNumber(scanner: Scanner): number | undefined {
   const written = scanner.take(NUMERAL);
   if (written === undefined) return undefined;
   const text = written.toLowerCase();
-  if (text === "inf") return Number.POSITIVE_INFINITY;
+  if (text === "inf") return Infinity;
   if (text === "nan") return Number.NaN;
   const digits = text.replace(/(?<=\d)_(?=\d)/g, "");
   let value = durationMs(written) / 1000;

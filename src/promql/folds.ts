@@ -69,7 +69,7 @@ export const FOLDS = {
 
 /** What a quantile is where `q` is not from 0 to 1. */
 export function beyondQuantiles(q: number): number | undefined {
-  return q >= 0 && q <= 1 ? undefined : q * Number.POSITIVE_INFINITY;
+  return q >= 0 && q <= 1 ? undefined : q * Infinity;
 }
 
 /** It reorders `values`. NaN counts as the least. */

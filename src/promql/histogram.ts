@@ -32,7 +32,7 @@ class Buckets {
   /** NaN without a bucket for +Inf, or with nothing in it. */
   get total(): number {
     const last = this.length - 1;
-    return (this.bounds[last] === Number.POSITIVE_INFINITY && this.counts[last]) || Number.NaN;
+    return (this.bounds[last] === Infinity && this.counts[last]) || Number.NaN;
   }
 
   /** Raises each count to the one before it. True if one was lower by more than rounding. */
@@ -72,7 +72,7 @@ class Buckets {
 
   /** What an endless bucket holds is taken to lie at its endless end. */
   #countBelow(value: number): number {
-    let lower = (this.bounds[0] as number) > 0 ? 0 : Number.NEGATIVE_INFINITY;
+    let lower = (this.bounds[0] as number) > 0 ? 0 : -Infinity;
     let below = 0;
     for (let at = 0; at < this.length && value > lower; at++) {
       const upper = this.bounds[at] as number;

@@ -18,8 +18,7 @@ export function plainText(value: number): string {
 }
 
 export function parseNumber(text: string): number | undefined {
-  if (/^[-+]?inf(?:inity)?$/i.test(text))
-    return text[0] === "-" ? Number.NEGATIVE_INFINITY : Number.POSITIVE_INFINITY;
+  if (/^[-+]?inf(?:inity)?$/i.test(text)) return text[0] === "-" ? -Infinity : Infinity;
   if (/^nan$/i.test(text)) return Number.NaN;
   const value = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i.test(text) ? Number(text) : Number.NaN;
   return Number.isFinite(value) ? value : undefined;

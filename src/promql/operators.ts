@@ -17,7 +17,7 @@ export const ARITHMETIC: Record<string, Operate> = {
   "/": (a, b) => a / b,
   "%": (a, b) => a % b,
   // IEEE 754 and Go give 1 for these, where JavaScript gives NaN.
-  "^": (a, b) => (a === 1 || (a === -1 && Math.abs(b) === Number.POSITIVE_INFINITY) ? 1 : a ** b),
+  "^": (a, b) => (a === 1 || (a === -1 && Math.abs(b) === Infinity) ? 1 : a ** b),
   atan2: Math.atan2,
   "==": (a, b) => Number(a === b),
   "!=": (a, b) => Number(a !== b),

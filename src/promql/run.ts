@@ -118,10 +118,7 @@ export async function runQuery(source: SeriesSource, request: Request): Promise<
   if (root.kind === "string") collector.add(collector.open(""), steps.start, 0);
   else await collectInSlices(evaluatorOf(work, request.lookbackMs ?? LOOKBACK_MS), query, steps, collector);
   work.release();
-  const { isCut, ...series } = collector.finish(
-    isOrdered && type === "vector",
-    request.limit || Number.POSITIVE_INFINITY,
-  );
+  const { isCut, ...series } = collector.finish(isOrdered && type === "vector", request.limit || Infinity);
   return {
     type,
     ...series,

@@ -52,7 +52,7 @@ export function isDelete(sql: string): boolean {
 /** A predicate's own memory is bounded by its text, and its work by the batch that it is given. */
 const UNCOUNTED: Host = { memory: { hold() {}, async reserve() {} }, async pause() {} };
 
-const uncounted = (): QueryBudget => new QueryBudget(Number.POSITIVE_INFINITY, UNCOUNTED);
+const uncounted = (): QueryBudget => new QueryBudget(Infinity, UNCOUNTED);
 
 /** It adds each column that the statement names to `named`, also one that the condition turns out not to need. */
 function conditionOf(

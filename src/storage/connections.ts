@@ -15,7 +15,7 @@ export class Caller {
   cacheHits = 0;
   cacheMisses = 0;
   /** Past this many misses it does without the Cache API, whose calls count as subrequests too. */
-  maxCacheMisses = Number.POSITIVE_INFINITY;
+  maxCacheMisses = Infinity;
   /** Reads R2 in any case, and replaces what the Cache API holds. */
   refreshes = false;
 

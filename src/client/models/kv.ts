@@ -118,7 +118,7 @@ export class KvStore<Value = Json> extends Store<typeof kv> {
 
   /** The keys in order, with their values. It fetches a page at a time, and each page is of one moment. */
   async *list(options: KvListOptions = {}): AsyncGenerator<KvItem<Value>, void> {
-    const { prefix, start, end, reverse, limit = Number.POSITIVE_INFINITY, ...reading } = options;
+    const { prefix, start, end, reverse, limit = Infinity, ...reading } = options;
     let cursor: string | null | undefined;
     for (let left = limit; left !== 0 && cursor !== null; ) {
       const query = {

@@ -72,11 +72,11 @@ export class LogStore<Entry = Json> extends Store<typeof log> {
 
   /** The entries in order, up to where the log ended when the loop began, or with `follow` for ever. */
   async *entries(options: LogEntriesOptions = {}): AsyncGenerator<LogItem<Entry>, void> {
-    const { from, cursor, limit = Number.POSITIVE_INFINITY, follow, ...reading } = options;
+    const { from, cursor, limit = Infinity, follow, ...reading } = options;
     if (follow && reading.checkpoint !== undefined)
       throw invalidRequest("a checkpoint gets no new entries, so it cannot be followed");
     let place: { from?: number; cursor?: string } = { from, cursor: cursor ?? undefined };
-    let end = Number.POSITIVE_INFINITY;
+    let end = Infinity;
     for (let left = limit; left !== 0; ) {
       const timeoutMs = follow ? POLL_MS : undefined;
       const query = { ...place, withCursor: true, limit: Math.min(left, PAGE_ENTRIES), timeoutMs };

@@ -17,8 +17,8 @@ export class Pace {
   readonly #runtime: Runtime;
   readonly #settings: () => EngineSettings;
   #heldUntil = 0;
-  #lookedAt = Number.NEGATIVE_INFINITY;
-  #wroteAt = Number.NEGATIVE_INFINITY;
+  #lookedAt = -Infinity;
+  #wroteAt = -Infinity;
   /** When the first write after the last rest came. */
   #wokeAt = 0;
 

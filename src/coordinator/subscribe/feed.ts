@@ -56,7 +56,7 @@ export class Feed {
     const at = { flushed: writer?.manifest.flushedEpoch ?? 0, manifestId: writer?.manifest.id ?? 0 };
     const durable = writer?.watermarks.marks.durable ?? 0;
     const hello: StoreEvent = { type: "hello", ...at, durable };
-    const isOfAnother = manifestId && manifestId < (writer?.manifest.storeId ?? Number.POSITIVE_INFINITY);
+    const isOfAnother = manifestId && manifestId < (writer?.manifest.storeId ?? Infinity);
     if (!isOfAnother && (from ?? 0) <= (writer?.buffer.epoch ?? 0))
       return { messages: [hello], epoch: from ?? durable };
     return { messages: [hello, { type: "resync", ...at }], epoch: at.flushed };

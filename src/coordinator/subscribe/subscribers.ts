@@ -55,7 +55,7 @@ export async function greet(
   const at: Flushed = { flushed: manifest?.flushedEpoch ?? 0, manifestId: manifest?.id ?? 0 };
   const hello: StoreEvent = { type: "hello", ...at };
   const resync = { messages: [hello, { type: "resync", ...at } as const], epoch: at.flushed };
-  if (manifestId && manifestId < (manifest?.storeId ?? Number.POSITIVE_INFINITY)) return resync;
+  if (manifestId && manifestId < (manifest?.storeId ?? Infinity)) return resync;
   if (from === undefined) return { messages: [hello], epoch: at.flushed };
   // A writer that started from its own copy of the manifest may know of fewer flushes than the subscriber.
   if (from >= at.flushed && from <= applied) return { messages: [hello], epoch: from };
@@ -125,7 +125,7 @@ export class Broadcaster {
   expire(): Subscriber[] {
     const now = this.#context.runtime.now();
     return this.#subscribers().filter((subscriber) => {
-      const expired = (subscriber.position.expiresAt ?? Number.POSITIVE_INFINITY) <= now;
+      const expired = (subscriber.position.expiresAt ?? Infinity) <= now;
       if (expired) subscriber.close(CLOSE_CODES.expired, "the token has expired");
       return !expired;
     });

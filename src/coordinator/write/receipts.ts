@@ -100,7 +100,7 @@ export class Receipts {
     const runs = this.#liveRuns(now);
     let id = this.#table.lastId();
     const expired = (runs[0]?.firstRow ?? id + 1) - 1;
-    const hasExpired = (this.#table.after(0)?.id ?? Number.POSITIVE_INFINITY) <= expired;
+    const hasExpired = (this.#table.after(0)?.id ?? Infinity) <= expired;
     this.#loads.store(now, hasExpired ? () => this.#table.deleteThrough(expired) : undefined);
     for (const receipts of inRows(this.#open.values())) {
       const row = { id: ++id, bytes: encodeRow(receipts, id) };

@@ -44,7 +44,7 @@ export class Watermarks {
     marks[level] = epoch;
     assert(marks.applied >= marks.durable && marks.durable >= marks.flushed, "applied ≥ durable ≥ flushed");
     if (epoch < this.#soonest[level]) return;
-    this.#soonest[level] = Number.POSITIVE_INFINITY;
+    this.#soonest[level] = Infinity;
     for (const waiter of this.#waiters[level]) {
       if (waiter.epoch > epoch) {
         this.#soonest[level] = Math.min(this.#soonest[level], waiter.epoch);

@@ -33,7 +33,7 @@ function addUp(versions: readonly Entry[], floor: number, complete: boolean): En
   for (let index = 1; open && index < versions.length; index++) {
     const older = versions[index] as Entry;
     const value = older.kind === DELETE || older.epoch < floor ? undefined : decodeValue(older);
-    const counts = value !== undefined && (value.expiresAt ?? Number.POSITIVE_INFINITY) > at;
+    const counts = value !== undefined && (value.expiresAt ?? Infinity) > at;
     if (counts) total = decimals.add(total, amountOf(value));
     open = counts && older.kind === OPERAND;
     at = value?.at ?? at;

@@ -27,7 +27,7 @@ import { versionOf } from "./version.ts";
 /** No number that can be added is stored in more, with its metadata. */
 const NUMBER_BYTES = 4 * KiB;
 /** The records of the write itself come after every range delete that the store has. */
-const THIS_WRITE = Number.POSITIVE_INFINITY;
+const THIS_WRITE = Infinity;
 
 /** A copy of all that matters here of a version: its epoch, its expiry and its number. */
 function slim(entry: Entry): Entry {

@@ -85,8 +85,8 @@ export function decodeValue({ key, value: bytes }: Pick<Entry, "key" | "value">)
 
 /** When a version stops being the key's value. */
 export function endOf(entry: Entry): number {
-  if (entry.kind === DELETE) return Number.NEGATIVE_INFINITY;
-  return (entry.value[0] === PLAIN ? undefined : decodeValue(entry).expiresAt) ?? Number.POSITIVE_INFINITY;
+  if (entry.kind === DELETE) return -Infinity;
+  return (entry.value[0] === PLAIN ? undefined : decodeValue(entry).expiresAt) ?? Infinity;
 }
 
 export function isNumber({ type, body }: Value): boolean {

@@ -34,7 +34,7 @@ interface Round {
 }
 
 function roundsOf(files: readonly LogFile[], wanted: Wanted): Round[] {
-  const { from = 1, to = Number.POSITIVE_INFINITY, roundBytes } = wanted;
+  const { from = 1, to = Infinity, roundBytes } = wanted;
   const rounds: Round[] = [];
   const partOf = (file: LogFile, bytes: number): Part => {
     let round = rounds.at(-1);

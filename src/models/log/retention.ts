@@ -5,7 +5,7 @@ import { isSegment, type LogFile, spansOf } from "./files.ts";
 import { layoutOf } from "./layout.ts";
 import type { LogSettings } from "./settings.ts";
 
-const NEVER = Number.POSITIVE_INFINITY;
+const NEVER = Infinity;
 
 /** How far past its retention a log may run, so that files are dropped whole instead of being rewritten. */
 export const SLACK = 0.25;

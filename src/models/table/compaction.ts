@@ -28,7 +28,7 @@ function policyOf(snapshot: Snapshot): MergePolicy {
 /** When the first row of `file` expires, and its last. */
 function expiry(file: DataFile, { retentionSeconds }: TableSettings): { first: number; last: number } {
   const { min, max } = timeRange(fileStatistics(file));
-  const keptMs = (retentionSeconds ?? Number.POSITIVE_INFINITY) * 1000 + 1;
+  const keptMs = (retentionSeconds ?? Infinity) * 1000 + 1;
   return { first: toMillis(min) + keptMs, last: toMillis(max) + keptMs };
 }
 

@@ -57,7 +57,7 @@ class TableScan {
         return count === 0 ? [] : joined(segment, buckets.splice(0, count));
       });
     yield* this.#stored(takeBefore);
-    yield* this.#buffered(takeBefore(Number.POSITIVE_INFINITY));
+    yield* this.#buffered(takeBefore(Infinity));
   }
 
   async *#buffered(segments: readonly HeldSegment[]): AsyncGenerator<Batch> {

@@ -103,8 +103,8 @@ export class Segment {
   readonly deletions: number;
   readonly #columns = new Map<number, Numbers | Entries>();
   #rows = 0;
-  #first: Integer = Number.POSITIVE_INFINITY;
-  #last: Integer = Number.NEGATIVE_INFINITY;
+  #first: Integer = Infinity;
+  #last: Integer = -Infinity;
 
   constructor(deletions: number) {
     this.deletions = deletions;

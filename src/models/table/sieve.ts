@@ -31,8 +31,7 @@ export class Sieve {
       number,
       compile: () => compilePredicate(predicate),
     }));
-    if (cutoff !== null)
-      this.#rules.push({ number: Number.POSITIVE_INFINITY, compile: () => expiry(cutoff) });
+    if (cutoff !== null) this.#rules.push({ number: Infinity, compile: () => expiry(cutoff) });
   }
 
   /** For rows that came after the first `deletions` DELETEs. */

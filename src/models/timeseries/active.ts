@@ -3,7 +3,7 @@ import { corrupt, seal, unseal, viewOf } from "../../contract/index.ts";
 import { VERSION } from "./files/runs.ts";
 
 const ENTRY_BYTES = 16;
-const NEVER = Number.NEGATIVE_INFINITY;
+const NEVER = -Infinity;
 
 /** Hours since 1970. Activity goes by the samples' own times, so that history loads as it once arrived. */
 export interface Hours {

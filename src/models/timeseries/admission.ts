@@ -36,7 +36,7 @@ export function admit(
   { maxSeries, now }: { maxSeries: number; now: number },
 ): Admission {
   const newestOf = (counts: (at: number) => boolean): number =>
-    lastHours.reduce((most, hour, at) => (hour > most && counts(at) ? hour : most), Number.NEGATIVE_INFINITY);
+    lastHours.reduce((most, hour, at) => (hour > most && counts(at) ? hour : most), -Infinity);
   /** For each series that would become active, its record with the newest sample. */
   const freshAt = (hours: Hours): Map<number, number> => {
     const fresh = new Map<number, number>();

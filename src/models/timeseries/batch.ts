@@ -49,10 +49,7 @@ export function samplesJson(samples: Samples, start: number, end: number): strin
 }
 
 /** Each series as JSON, cut into records of at most `maxSamples`. */
-export function seriesJson(
-  { labels, counts, kinds, times, values }: Batch,
-  maxSamples = Number.POSITIVE_INFINITY,
-): string[] {
+export function seriesJson({ labels, counts, kinds, times, values }: Batch, maxSamples = Infinity): string[] {
   const samples = new Samples(times, values);
   const texts: string[] = [];
   let at = 0;

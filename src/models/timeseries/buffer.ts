@@ -91,8 +91,8 @@ export class SampleBuffer {
     for (const slot of this.#sorted(slots)) {
       const part: HeldPart = {
         labels: this.#labels[slot] as LabelSet,
-        first: Number.POSITIVE_INFINITY,
-        last: Number.NEGATIVE_INFINITY,
+        first: Infinity,
+        last: -Infinity,
         count: 0,
         read: (into, within) => this.#read(slot, count, within, into),
       };

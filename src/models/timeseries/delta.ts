@@ -14,9 +14,9 @@ import { withTotals } from "./totals.ts";
 function lastHoursOf({ counts, kinds }: SeriesWrite, given: Samples, oldest: number): Float64Array {
   const hours = new Float64Array(counts.length);
   for (let index = 0, at = 0; index < counts.length; index++) {
-    let last = Number.NEGATIVE_INFINITY;
+    let last = -Infinity;
     for (const end = at + (counts[index] as number); at < end; at++) last = Math.max(last, given.time(at));
-    hours[index] = last < oldest || kinds?.[index] === "total" ? Number.NEGATIVE_INFINITY : hourOf(last);
+    hours[index] = last < oldest || kinds?.[index] === "total" ? -Infinity : hourOf(last);
   }
   return hours;
 }
@@ -123,7 +123,7 @@ export class SeriesDelta implements Delta<SeriesWrite, Image> {
     let changed = kept < held;
     for (let at = 0; at < hashes.length; at++) {
       const [hash, hour] = [hashes[at] as number, lastHours[at] as number];
-      if (hour === Number.NEGATIVE_INFINITY || (refused.size > 0 && refused.has(hash))) continue;
+      if (hour === -Infinity || (refused.size > 0 && refused.has(hash))) continue;
       if (isActive(hour, hours)) changed = active.note(hash, hour) || changed;
       else inactive.add(hash);
     }

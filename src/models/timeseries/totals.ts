@@ -59,7 +59,7 @@ export function withTotals(
     for (let startsAtZero = false; kind && at < end; at++) {
       const known = totals.get(one);
       // A total that has expired may or may not still be in R2.
-      const [last, total] = known && known[0] >= oldest ? known : [Number.NEGATIVE_INFINITY, 0];
+      const [last, total] = known && known[0] >= oldest ? known : [-Infinity, 0];
       const time = Math.max(last, kind === "add" && given.time(at) > now + AHEAD_MS ? now : given.time(at));
       const sum = (kind === "add" ? total : 0) + given.number(at);
       samples.times[at] = time;
@@ -67,8 +67,7 @@ export function withTotals(
       totals.set(one, [time, samples.number(at)]);
       // A leading 0 is there so that a new series starts from it. For any other, this sample replaces it.
       if (startsAtZero) samples.times[at - 1] = time;
-      startsAtZero =
-        kind === "add" && at === start && given.number(at) === 0 && last > Number.NEGATIVE_INFINITY;
+      startsAtZero = kind === "add" && at === start && given.number(at) === 0 && last > -Infinity;
     }
     at = end;
   });

@@ -36,7 +36,7 @@ class Span {
   readonly low: number;
   readonly high: number;
 
-  constructor(low = Number.NEGATIVE_INFINITY, high = Number.POSITIVE_INFINITY) {
+  constructor(low = -Infinity, high = Infinity) {
     this.low = low;
     this.high = high;
   }
@@ -75,7 +75,7 @@ class Quantiles implements Accumulator {
   constructor(account: Account, wanted: readonly Percentile[], canRepeat: boolean) {
     this.#account = account;
     this.#wanted = wanted;
-    this.#most = canRepeat ? MOST_VALUES : Number.POSITIVE_INFINITY;
+    this.#most = canRepeat ? MOST_VALUES : Infinity;
   }
 
   resize(groups: number): void {

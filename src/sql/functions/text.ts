@@ -16,7 +16,7 @@ export const lengthOf = (text: string): number => (SURROGATE.test(text) ? [...te
 const cut = (text: string, from: number, to?: number): string =>
   SURROGATE.test(text) ? [...text].slice(from, to).join("") : text.slice(from, to);
 
-export function substring(text: string, start: Integer, length: Integer = Number.POSITIVE_INFINITY): string {
+export function substring(text: string, start: Integer, length: Integer = Infinity): string {
   if (length < 0) throw sqlError("a substring's length is negative");
   return cut(text, Math.max(0, Number(start) - 1), Math.max(0, Number(start) + Number(length) - 1));
 }

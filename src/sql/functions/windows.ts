@@ -55,7 +55,7 @@ function ntile(call: Call): Framed {
 function neighbour(sign: number): Definition<Framed> {
   const build = (call: Call): Framed => {
     const [given, distance = constant("long", 1), fallback = NULL] = call.args;
-    const by = sign * count(call, distance, Number.NEGATIVE_INFINITY);
+    const by = sign * count(call, distance, -Infinity);
     const [value, otherwise] = call.caster.unify([given, fallback], call.name) as [Term, Term];
     const compute = async (layout: Layout): Promise<Flat> => {
       const { of } = layout.partitions;

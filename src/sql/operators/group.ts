@@ -72,7 +72,7 @@ class Groups {
     const demand = {
       columns: columnsFor([...this.#terms, ...terms]),
       absorbs: mayAbsorb ? absorbs : undefined,
-      isWhole: enough === Number.POSITIVE_INFINITY,
+      isWhole: enough === Infinity,
     };
     for await (const whole of input(demand)) {
       const [frame, keys] = this.#pass.narrow(whole, evaluated(this.#terms, whole));
@@ -121,7 +121,7 @@ export function grouped(context: Context, input: Relation, grouping: Grouping): 
       "one group holds too much; narrow it with WHERE, or use approx_count_distinct or approx_quantile",
       async (pass) => {
         const groups = new Groups(terms, aggregates, pass);
-        const { enough = Number.POSITIVE_INFINITY } = grouping;
+        const { enough = Infinity } = grouping;
         await groups.read(input, groups.running, enough, terms.length === 0);
         for (let open = groups.running; ; ) {
           const asking: Running[] = [];

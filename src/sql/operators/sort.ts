@@ -18,8 +18,8 @@ function numberCandidates(
   wanted: number,
 ): Int32Array {
   const { sign, nullsFirst } = order;
-  const ofNull = nullsFirst ? Number.NEGATIVE_INFINITY : Number.POSITIVE_INFINITY;
-  const limit = worst === undefined ? Number.POSITIVE_INFINITY : Number.isNaN(worst) ? ofNull : sign * worst;
+  const ofNull = nullsFirst ? -Infinity : Infinity;
+  const limit = worst === undefined ? Infinity : Number.isNaN(worst) ? ofNull : sign * worst;
   const rows = new Int32Array(numbers.length);
   const ranks = new Float64Array(numbers.length);
   let count = 0;
@@ -61,9 +61,7 @@ export function sorted(
   return async function* ({ columns }) {
     const account = new Account(
       budget,
-      wanted === Number.POSITIVE_INFINITY
-        ? "add a LIMIT to its ORDER BY"
-        : "lower its LIMIT and OFFSET, or select less",
+      wanted === Infinity ? "add a LIMIT to its ORDER BY" : "lower its LIMIT and OFFSET, or select less",
     );
     const rows = new Rows(
       columnsFor(
@@ -84,7 +82,7 @@ export function sorted(
       return bound === null || compareBy(first, bound, worst) <= 0;
     };
     const isByTime = isTemporal(first.term.type);
-    const isLimited = wanted !== Number.POSITIVE_INFINITY;
+    const isLimited = wanted !== Infinity;
     try {
       const demand = {
         columns: columnsFor(terms, columns),

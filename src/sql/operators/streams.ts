@@ -81,7 +81,7 @@ export function projected(input: Relation, terms: readonly Term[], first = 0): R
 }
 
 export function limited(input: Relation, offset: number, limit: number): Relation {
-  if (offset === 0 && limit === Number.POSITIVE_INFINITY) return input;
+  if (offset === 0 && limit === Infinity) return input;
   return async function* ({ columns }) {
     if (limit === 0) return;
     let passed = 0;

@@ -129,7 +129,7 @@ function planned(query: Query, outer: Surroundings, isOutermost: boolean): Plan 
   const surroundings = withNamed(query.with, outer);
   const { body, order } = query;
   const offset = countOf(query.offset, "OFFSET", surroundings) ?? 0;
-  const limit = countOf(query.limit, "LIMIT", surroundings) ?? Number.POSITIVE_INFINITY;
+  const limit = countOf(query.limit, "LIMIT", surroundings) ?? Infinity;
   const tail = { order, offset, limit, isOutermost };
   if (body.kind === "select") return planSelect(body, tail, surroundings);
   const plan =

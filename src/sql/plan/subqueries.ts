@@ -81,7 +81,7 @@ function reader({ use, at }: Subquery, { relation, columns }: Plan): [SqlType | 
   };
   const all = async (): Promise<Value> => {
     let length = 0;
-    const texts = await read(Number.POSITIVE_INFINITY, (value) => {
+    const texts = await read(Infinity, (value) => {
       const text = jsonText(value, type);
       length += text.length + 1;
       checkLength(length);

@@ -30,7 +30,7 @@ function resolved(window: Window, named: ReadonlyMap<string, Window>): Window {
 
 function edgeOf({ side, offset }: FrameBound, { frame, order }: Window, scope: Scope): Edge {
   const unit = frame?.unit === "rows" ? "rows" : "groups";
-  if (!offset) return { unit, by: side === 0 ? 0 : side * Number.POSITIVE_INFINITY };
+  if (!offset) return { unit, by: side === 0 ? 0 : side * Infinity };
   const { caster } = scope.statement;
   const distance = compile(offset, scope);
   const { constant } = distance;

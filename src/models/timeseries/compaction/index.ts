@@ -43,7 +43,7 @@ export function compactionOf(sizes = SIZES): Compaction<Settings> {
       forced: forceThrough !== null,
       isFree: ({ id, epoch }: Run) => !progress?.inputs.includes(id) && epoch <= (forceThrough ?? epoch),
       // Only one merge at a time takes several steps. Short ones go before it, so that writers do not stall.
-      mostWeight: progress ? stepWeight : Number.POSITIVE_INFINITY,
+      mostWeight: progress ? stepWeight : Infinity,
     };
     const jobs = (["samples", "totals"] as const).flatMap(
       (of) => planAmong(finishedRuns(snapshot.files, of), terms) ?? [],
@@ -75,7 +75,7 @@ export function compactionOf(sizes = SIZES): Compaction<Settings> {
         mergeStep(
           context,
           { inputs: inputs.map(({ id }) => id), cuts, number, after: "" },
-          progress ? Number.POSITIVE_INFINITY : stepWeight,
+          progress ? Infinity : stepWeight,
         );
 
       const stale = progress

@@ -58,7 +58,7 @@ function digitsFor(samples: Samples, start: number, end: number, stride: number)
     tally[digits] = (tally[digits] as number) + 1;
   }
   let best = XOR;
-  let least = Number.POSITIVE_INFINITY;
+  let least = Infinity;
   for (let digits = 0, unfit = seen; digits < SCALES.length; digits++) {
     unfit -= tally[digits] as number;
     const bytes = seen * digits * BYTES_PER_DIGIT + unfit * UNFIT_BYTES;

@@ -54,7 +54,7 @@ export class FileWriter {
   /** Every sample lies within one of `cover`. */
   constructor(cover: readonly Span[]) {
     this.#cover = cover;
-    this.#spans = cover.map(() => [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY]);
+    this.#spans = cover.map(() => [Infinity, -Infinity]);
   }
 
   get isEmpty(): boolean {
@@ -127,7 +127,7 @@ export class FileWriter {
     const columns = columnsOf(rows.length);
     view.setUint16(0, rows.length, true);
     bufferOf(table).write(rows.map(({ labels }) => labels).join(""), columns.labels, "latin1");
-    let [first, last, labelsAt] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY, columns.labels];
+    let [first, last, labelsAt] = [Infinity, -Infinity, columns.labels];
     rows.forEach((row, at) => {
       const { length } = row.labels;
       view.setFloat64(columns.first + 8 * at, row.first, true);

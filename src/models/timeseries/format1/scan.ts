@@ -100,7 +100,7 @@ export async function* scanFormat1(
   loadBytes: number,
 ): AsyncGenerator<Part[]> {
   if (runsOf(files).length === 0) return;
-  for (let after = "", atOnce = Number.POSITIVE_INFINITY; ; ) {
+  for (let after = "", atOnce = Infinity; ; ) {
     const { found, more } = await nextMatches(fetcher, selection, after);
     after = found.at(-1)?.labels ?? after;
     if (loadBytes === 0)

@@ -107,7 +107,7 @@ class Decoder {
     samples.length = 0;
     // The samples from here on ascend, and have not been laid over those before.
     let from = 0;
-    let last = Number.NEGATIVE_INFINITY;
+    let last = -Infinity;
     for (const part of parts) {
       if (part.first <= last) {
         samples.overlay(from);

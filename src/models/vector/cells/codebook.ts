@@ -44,11 +44,11 @@ export class Codebook {
     if (this.cells.count === 1) return 0;
     const [needle, toGroups, toCells] = [this.#needle.set(point), this.#toGroups, this.#toCells];
     this.#groups.measure(needle, toGroups);
-    let [nearest, least] = [0, Number.POSITIVE_INFINITY];
+    let [nearest, least] = [0, Infinity];
     for (let left = Math.min(GROUPS_SEARCHED, toGroups.length); left > 0; left--) {
       const group = lowestOf(toGroups, toGroups.length);
       const { first, cells } = this.#members[group] as { first: number; cells: Codes };
-      toGroups[group] = Number.POSITIVE_INFINITY;
+      toGroups[group] = Infinity;
       cells.measure(needle, toCells);
       const cell = lowestOf(toCells, cells.count);
       if ((toCells[cell] as number) >= least) continue;

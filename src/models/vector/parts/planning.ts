@@ -123,7 +123,7 @@ export function withNeighbours(part: Part, snapshot: Snapshot): Part[] {
   let last = first;
   let weight = weightOf(part, snapshot);
   const takes = (next: Part | undefined): boolean => {
-    const more = next ? weightOf(next, snapshot) : Number.POSITIVE_INFINITY;
+    const more = next ? weightOf(next, snapshot) : Infinity;
     if (more > Math.max(LIGHT, 2 * weight) || weight + more > 1) return false;
     weight += more;
     return true;

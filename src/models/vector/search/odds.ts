@@ -29,7 +29,7 @@ export interface Prospect extends CellPlace {
 
 /** The share of a normal distribution that lies below `bound`, roughly. */
 export function shareBelow(bound: number, mean: number, spread: number): number {
-  if (bound === Number.POSITIVE_INFINITY) return 1;
+  if (bound === Infinity) return 1;
   if (spread === 0) return mean <= bound ? 1 : 0;
   const z = (mean - bound) / spread;
   return z > REACH ? 0 : 1 / (1 + Math.exp(z * (1.6 + 0.06 * z * z)));
@@ -37,7 +37,7 @@ export function shareBelow(bound: number, mean: number, spread: number): number 
 
 /** The `count` lowest of `values`, ascending. */
 function lowest(values: Float64Array, count: number): Float64Array {
-  const kept = new Float64Array(count).fill(Number.POSITIVE_INFINITY);
+  const kept = new Float64Array(count).fill(Infinity);
   for (let next = 0; next < values.length; next++) {
     const value = values[next] as number;
     let at = count - 1;
@@ -86,7 +86,7 @@ export class Outlook {
     }
     const most = Math.max(NEAREST_CELLS, whole ? Math.min(NEAREST_AT_HAND, length >> 4) : 0);
     const nearest = lowest(distances, most);
-    const nearly = byDot || whole ? Number.POSITIVE_INFINITY : NEARLY * (nearest[0] as number);
+    const nearly = byDot || whole ? Infinity : NEARLY * (nearest[0] as number);
     this.directory = directory;
     this.#byDot = byDot;
     this.#counts = counts;
@@ -121,7 +121,7 @@ export class Outlook {
   /** A distance within which one unread cell alone has `wanted` vectors. Infinite if none has so many. */
   ceiling(wanted: number): number {
     const [unread, means, spreads] = [this.#unread, this.#means, this.#spreads];
-    let least = Number.POSITIVE_INFINITY;
+    let least = Infinity;
     for (let cell = 0; cell < unread.length; cell++) {
       const top = (means[cell] as number) + 3 * (spreads[cell] as number);
       if (top < least && (unread[cell] as number) >= wanted) least = top;
@@ -164,9 +164,9 @@ function totalWithin(bound: number, prospects: readonly Prospect[]): number {
 /** The distance within which `wanted` vectors are expected, or `ceiling` if that is less. */
 export function boundFor(wanted: number, prospects: readonly Prospect[], ceiling: number): number {
   if (totalWithin(ceiling, prospects) <= wanted) return ceiling;
-  let [low, high] = [Number.POSITIVE_INFINITY, ceiling];
+  let [low, high] = [Infinity, ceiling];
   for (const { floor } of prospects) low = Math.min(low, floor);
-  if (high === Number.POSITIVE_INFINITY) {
+  if (high === Infinity) {
     const tops = Float64Array.from(prospects, ({ mean, spread }) => mean + 3 * spread);
     high = tops.sort()[Math.min(tops.length, wanted) - 1] as number;
   }

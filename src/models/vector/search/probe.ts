@@ -153,11 +153,11 @@ class Probe {
     // The odds say nothing about a part that is not clustered. What is in memory gives a first bound for free.
     const first = outlooks.filter(({ directory }) => directory.cells.length === 1 || directory.whole);
     await read(
-      first.flatMap((outlook) => outlook.within(Number.NEGATIVE_INFINITY)),
+      first.flatMap((outlook) => outlook.within(-Infinity)),
       true,
     );
     if (probes > 0) {
-      const nearest = within(Number.POSITIVE_INFINITY).sort((a, b) => a.distance - b.distance);
+      const nearest = within(Infinity).sort((a, b) => a.distance - b.distance);
       await read(nearest.slice(0, probes), true);
     }
     // The first guess errs on the far side, since a second round costs more than a few cells.

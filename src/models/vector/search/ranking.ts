@@ -88,7 +88,7 @@ export class Ranking {
     const { filter, topK, returnValues } = this.query;
     const { deltas, epoch, memory } = this.view;
     const distance = this.#distanceOf(this.#valuesOf(stored));
-    if (!strict && distance > (best[topK - 1]?.distance ?? Number.POSITIVE_INFINITY)) return true;
+    if (!strict && distance > (best[topK - 1]?.distance ?? Infinity)) return true;
     if (filter && !passes(filter, parseExactly(metadataOf(stored) || "{}"))) return false;
     const id = idOf(stored);
     if (flushed && deltas.some(({ memtable }) => memtable.versions(recordKey(id), epoch).length > 0))

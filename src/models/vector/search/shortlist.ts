@@ -15,7 +15,7 @@ export interface Estimate extends Place {
 /** The rows that seem nearest by their codes. */
 export class Shortlist {
   /** A row that seems further away than this is not wanted. */
-  limit = Number.POSITIVE_INFINITY;
+  limit = Infinity;
   /** Whether every row that it was offered is still in it. */
   complete = true;
   readonly #wanted: number;
@@ -33,7 +33,7 @@ export class Shortlist {
 
   /** How far the last of the wanted seems. Infinite while there are too few. */
   get bound(): number {
-    return this.#sorted()[this.#wanted - 1]?.distance ?? Number.POSITIVE_INFINITY;
+    return this.#sorted()[this.#wanted - 1]?.distance ?? Infinity;
   }
 
   add(directory: Directory, row: number, distance: number, error: number): void {
