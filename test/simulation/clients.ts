@@ -95,7 +95,14 @@ export class Clients {
         : random.chance(0.1)
           ? "flushed"
           : "durable";
-      const request = { ...encoded, payload: encoded.payload.slice(), key, digest: id, wait };
+      const request = {
+        ...encoded,
+        payload: encoded.payload.slice(),
+        key,
+        digest: id,
+        wait,
+        sentStep: world.steps,
+      };
       try {
         const receipt = await this.#send(deployment, request);
         this.#acknowledged.set(deployment, Math.max(receipt.epoch, this.#acknowledged.get(deployment) ?? 0));
@@ -141,26 +148,22 @@ export class Clients {
       .write(deployment.port(this.#edge, written), request);
   }
 
-  /**
-   * Gives the durable writes through an epoch, for an answer to a request that begins now. An operator may
-   * discard some of them while the answer is on its way.
-   */
-  #durableHistory(process: Process, before = this.#setting.ledger.held(process).discarded.length) {
+  /** The durable writes through `epoch`, for the answer to a request. A stalled instance may start on it long after. */
+  #durableHistory(epoch: number, process: Process, sentStep: number) {
     const { ledger } = this.#setting;
-    const { discarded } = ledger.held(process);
-    return (epoch: number) => ledger.history(epoch, process, discardedWith(discarded.slice(before), epoch));
+    return ledger.history(epoch, process, discardedWith(ledger.discardedAfter(sentStep, process), epoch));
   }
 
   /** Checks at the moment of the answer, which a crash can follow at once. */
   async #checkedWrite(process: Process, request, write) {
     const { world, ledger } = this.#setting;
-    const { digest: id, wait } = request;
+    const { digest: id, wait, sentStep } = request;
+    assert(sentStep >= 0, "a request lost its step on the way");
     const before = {
       count: ledger.history(Infinity, process).length,
-      discarded: ledger.held(process).discarded.length,
+      sentStep,
       now: world.now,
     };
-    const durable = this.#durableHistory(process);
     const { storeId } = ledger.latest;
     const receipt = await write().catch((error) => {
       if (isRefusal(error) && process.alive) this.#checkRefusal(ledger.sent.get(id), process, before, error);
@@ -172,7 +175,8 @@ export class Clients {
     world.trace(`${process.name} answers ${id}: epoch ${epoch}, ${level}, duplicate ${duplicate}`);
     ledger.name(epoch, id);
     if (wait === "applied") return receipt;
-    const history = level === "flushed" ? ledger.history(epoch) : durable(epoch);
+    const history =
+      level === "flushed" ? ledger.history(epoch) : this.#durableHistory(epoch, process, sentStep);
     assert.equal(history.at(-1)?.id, id, `promise 1: ${id} is acknowledged ${level}, and is not`);
     assert.deepEqual(extra, ledger.reference(history).extra ?? {}, `promise 4: the receipt of ${id}`);
     return receipt;
@@ -182,7 +186,7 @@ export class Clients {
   #checkRefusal(operation, process: Process, before, error) {
     const { ledger } = this.#setting;
     // An operator may have discarded writes while it waited its turn, or while the answer was on its way.
-    const refused = [ledger.held(process).discarded.slice(before.discarded), []].some((discarded) =>
+    const refused = [ledger.discardedAfter(before.sentStep, process), []].some((discarded) =>
       this.#refuses(operation, ledger.history(Infinity, process, discarded), process, before),
     );
     assert(refused, `promise 2: a valid write was refused: ${error.message}`);
@@ -224,21 +228,16 @@ export class Clients {
   async #follow(deployment: Deployment, epoch: number, id: string) {
     const { world, ledger } = this.#setting;
     await world.sleep(world.random.span(200));
-    const { disk } = deployment.coordinator;
-    const discardedBefore = ledger.held(disk).discarded.length;
+    const sentStep = world.steps;
     const following = deployment.coordinator.call(async (store, process) => {
-      // A stalled instance may start on the request long after it was sent.
-      const durable = this.#durableHistory(
-        process,
-        ledger.held(process) === ledger.held(disk) ? discardedBefore : 0,
-      );
       const fate = await store.waitFor(epoch, "durable").then(
         ({ level }) => level,
         (error) => (hasCode(error, "write_lost") ? "lost" : Promise.reject(error)),
       );
       if (!process.alive || fate === "applied") return;
       // One that an operator discards during the wait is both durable and lost.
-      const history = fate === "lost" ? ledger.history(epoch, process) : durable(epoch);
+      const history =
+        fate === "lost" ? ledger.history(epoch, process) : this.#durableHistory(epoch, process, sentStep);
       assert.equal(history.at(-1)?.epoch === epoch, fate !== "lost", `promise 3: ${id} is not ${fate}`);
     });
     await tolerating(following);
@@ -247,17 +246,17 @@ export class Clients {
   /** Promise 5. */
   read(deployment: Deployment, reading: Reading) {
     const least = this.#acknowledged.get(deployment) ?? 0;
-    const earlier = new Set(this.#setting.ledger.held(deployment.coordinator.disk).discarded);
+    const { world, ledger } = this.#setting;
+    const sentStep = world.steps;
     return deployment.coordinator.call(async (store, process) => {
-      const { discarded, skipped } = this.#setting.ledger.held(process);
+      const { skipped } = ledger.held(process);
       const seen = await store.read(reading.name, this.#query(reading));
       if (!process.alive) return undefined;
       assert(
         seen.epoch >= least,
         `promise 5: a read saw epoch ${seen.epoch}, after ${least} was acknowledged`,
       );
-      // A slow read rightly shows the writes that were discarded after it was sent.
-      const since = discarded.filter((write) => !earlier.has(write));
+      const since = ledger.discardedAfter(sentStep, process);
       const last = skipped.get(seen.epoch) ?? seen.epoch;
       return this.#check(reading, seen, process, discardedWith(since, last));
     });

@@ -14,8 +14,9 @@ export interface Logged {
   now: number;
   operation: Operation;
   position: number;
-  /** The commit by which an operator discarded it. */
+  /** The commit by which an operator discarded it, and the step of the world at which that was confirmed. */
   discard?: Change[];
+  discardStep?: number;
 }
 
 /** Those of `discarded` that went together with the write of `epoch`. Earlier ones were gone when it was made. */
@@ -85,6 +86,11 @@ export class Ledger {
     return this.#holdings.get(holder);
   }
 
+  /** A request may rightly speak of writes that were discarded after the step at which it was sent. */
+  discardedAfter(sentStep: number, process: Process): Logged[] {
+    return this.held(process).discarded.filter(({ discardStep }) => discardStep > sentStep);
+  }
+
   /** Promise 3. */
   name(epoch: number, id: string | undefined) {
     const named = this.#names.has(epoch) ? this.#names.get(epoch) : id;
@@ -148,7 +154,8 @@ export class Ledger {
       if (disk.tables.wal.has(write.position) && !this.flushed.includes(write)) continue;
       const safe = this.flushed.includes(write) || this.discarding.has(disk);
       world.check(safe, `promise 1: the WAL dropped epoch ${write.epoch} before a manifest held it`);
-      if (!this.flushed.includes(write)) discarded.push(Object.assign(write, { discard: changes }));
+      if (!this.flushed.includes(write))
+        discarded.push(Object.assign(write, { discard: changes, discardStep: world.steps }));
       writes.delete(write.epoch);
     }
     // A takeover or a deletion starts the receipts afresh.
