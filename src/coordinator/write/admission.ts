@@ -57,7 +57,8 @@ export class WriteQueue {
 
   /**
    * No more than can come free. The payload stays, and so does what its sender holds, which may be in this isolate.
-   * At a standstill, a tenth of the budget is left to whoever keeps it, such as a slow client. Upkeep will end.
+   * At a standstill it stays a tenth of the budget below the 0.94 that an arrival may fill, for whoever keeps that,
+   * such as a slow client. A flush or a compaction step ends by itself, so it waits for those.
    */
   #roomFor(payloadBytes: number, senderBytes: number, isStuck: boolean): number {
     const { memory } = this.#context;
