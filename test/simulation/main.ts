@@ -1,6 +1,7 @@
 import { readdirSync } from "node:fs";
 import { Option, program } from "commander";
 import { MUTATIONS, mutate } from "./mutations.ts";
+import { takeShortcuts } from "./shortcuts.ts";
 
 const names = readdirSync(new URL("drivers", import.meta.url)).map((file) => file.replace(/\.ts$/, ""));
 /** Seeds in a row share a driver, so that its code stays in the processor's caches. */
@@ -27,6 +28,7 @@ const options = program
   .opts();
 
 if (options.without) mutate(options.without);
+takeShortcuts();
 const { simulate } = await import("./simulate.ts");
 const replaying = options.seed !== undefined;
 const [from, count] = replaying ? [options.seed, 1] : [options.from, options.seeds];
