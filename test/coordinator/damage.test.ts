@@ -1,6 +1,7 @@
 // A flipped bit or a cut-off end gives an error that names the object, and never wrong data.
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { bucket, crash, flushEach, names, TestStore } from "../support/store.ts";
+import { r2Refuses } from "../support/r2-tap.ts";
+import { bucket, coldCaches, crash, flushEach, names, TestStore } from "../support/store.ts";
 
 function flip(share) {
   return (bytes) =>
@@ -87,6 +88,43 @@ test("a store with a damaged WAL retries rarely, and goes on from R2 only when t
   expect((await store.problem("POST", "/takeover")).code).toBe("corrupt");
   expect((await store.ok("POST", "/takeover", { discardUnflushed: true })).state).toBe("active");
   expect(await names(store)).toEqual(["a"]);
+});
+
+test.for(["running", "starting"])(
+  "a takeover discards nothing of a %s owner because R2 refuses one call",
+  async (phase) => {
+    const store = await TestStore.create("tally");
+    await flushEach(store, "a");
+    await store.write({ name: "b" });
+    // Each of its calls is refused in turn, until a takeover meets no refusal.
+    for (let refused = 1, calls = 0; calls >= refused - 1; refused++) {
+      if (phase === "starting") await crash();
+      calls = 0;
+      store.r2.fault = (_, real) => (++calls === refused ? Promise.reject(r2Refuses()) : real());
+      const answer = await (await store.send("POST", "/takeover", { discardUnflushed: true })).text();
+      store.r2.fault = undefined;
+      expect(await names(store)).toEqual(["a", "b"]);
+      expect(answer).toContain(calls < refused ? '"active"' : "Access denied");
+    }
+  },
+);
+
+test("a takeover discards nothing when the damage is in a file that a start needs", async () => {
+  const store = await TestStore.create("timeseries");
+  const sample = (value) => ({ labels: { __name__: "load" }, samples: [[Date.now(), value]] });
+  await store.write(sample(1));
+  await store.ok("POST", "/flush");
+  await store.write(sample(2));
+  const keys = await store.keys("data/");
+  const mends = await Promise.all(keys.map((name) => damageObject(store.prefix + name, flip(0.5))));
+  await crash();
+  coldCaches();
+  expect(await store.problem("POST", "/takeover", { discardUnflushed: true })).toMatchObject(
+    corrupt("data/"),
+  );
+  await Promise.all(mends.map((mend) => mend()));
+  coldCaches();
+  expect((await store.status()).watermarks).toMatchObject({ durable: 2, flushed: 1 });
 });
 
 test("a writer that cannot start logs why", async () => {

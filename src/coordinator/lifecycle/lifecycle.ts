@@ -23,6 +23,7 @@ import { Restarted } from "../write/write-request.ts";
 import { Writer } from "../write/writer.ts";
 import type { WriterContext } from "../writer-context.ts";
 import {
+  checkOpens,
   createStore,
   type Found,
   findStore,
@@ -132,8 +133,11 @@ export class Lifecycle {
   takeover(discardUnflushed: boolean): Promise<void> {
     return this.#serial.run(async () => {
       const [found] = await Promise.allSettled([this.#open().then((opened) => this.#verified(opened))]);
-      if (found.status === "rejected" && !(discardUnflushed && hasCode(found.reason, "corrupt", "internal")))
-        throw found.reason;
+      if (found.status === "rejected") {
+        // Writes are given up only where that helps: not for a call that R2 refused, or for damage in its files.
+        if (!discardUnflushed || !hasCode(found.reason, "corrupt")) throw found.reason;
+        await checkOpens(this.#context);
+      }
       const opened = found.status === "fulfilled" ? found.value : undefined;
       if (opened && opened.kind !== "fenced") return this.#resume(this.writerOf(opened));
       const held = discardUnflushed

@@ -3,6 +3,7 @@
 import { corrupt, fenced, hasCode, messageOf } from "../../base/errors.ts";
 import { randomId, withTimeout } from "../../base/runtime.ts";
 import { withDefaults } from "../../contract/settings.ts";
+import { openSnapshot } from "../../contract/store-context.ts";
 import { type Committer, ownedByAnother } from "../../manifest/committer.ts";
 import { emptyManifest, type Manifest } from "../../manifest/format.ts";
 import type { Vacancy } from "../../manifest/manifest-store.ts";
@@ -114,6 +115,12 @@ export async function createStore(
   const first = { ...emptyManifest(storeId, context.owner, {}), ...(await seed(storeId)) };
   state.update({ creating: storeId });
   return attach(context, state, first);
+}
+
+/** Throws if no writer could start from what R2 holds. */
+export async function checkOpens(context: WriterContext): Promise<void> {
+  const latest = await unlessDeleted(context, await context.manifests.latest());
+  if (latest) await context.model.loadImage(openSnapshot(context, latest));
 }
 
 /** Makes this object the owner, with an empty WAL. Whatever its WAL held is gone. */
