@@ -53,8 +53,8 @@ export class Ledger {
   sent = new Map<string, Operation>();
   /** The writes whose every try was refused. */
   refused = new Set<string>();
-  /** Set while an operator has chosen to lose what a disk holds. */
-  discarding = new Set<Disk>();
+  /** Set while an operator has chosen to lose what a disk holds. It says whether that is called for now. */
+  discarding = new Map<Disk, () => boolean>();
   settings: object = {};
   #names = new Map<number, string | undefined>();
   #holdings = new Map<Disk | Process, Holding>();
@@ -152,7 +152,7 @@ export class Ledger {
     }
     for (const write of writes.values()) {
       if (disk.tables.wal.has(write.position) && !this.flushed.includes(write)) continue;
-      const safe = this.flushed.includes(write) || this.discarding.has(disk);
+      const safe = this.flushed.includes(write) || this.discarding.get(disk)?.();
       world.check(safe, `promise 1: the WAL dropped epoch ${write.epoch} before a manifest held it`);
       if (!this.flushed.includes(write))
         discarded.push(Object.assign(write, { discard: changes, discardStep: world.steps }));

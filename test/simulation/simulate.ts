@@ -61,7 +61,7 @@ async function insist({ world }: Setting, attempt: () => Promise<unknown>) {
 async function takeOver(setting: Setting) {
   const { world, ledger, deployments, owner } = setting;
   const from = owner();
-  const { coordinator } = deployments.find((one) => one !== from);
+  const { coordinator, name } = deployments.find((one) => one !== from);
   const { disk } = coordinator;
   if (world.random.chance(0.5)) await tolerating(from.coordinator.call((store) => store.drain()));
   const status = await tolerating(coordinator.call((store) => store.status()));
@@ -76,7 +76,8 @@ async function takeOver(setting: Setting) {
         "a fenced store exports what it holds",
       );
   }
-  ledger.discarding.add(disk);
+  // No log is damaged here, so a takeover that finds itself the owner has no cause to discard.
+  ledger.discarding.set(disk, () => ledger.latest.owner !== name);
   await insist(setting, () => coordinator.call((store) => store.takeover(true)));
   ledger.discarding.delete(disk);
 }
@@ -229,7 +230,7 @@ export async function simulate(seed: number, driver: Driver, trace?: (line: stri
       while (world.lastWriteArrives > world.now)
         await world.run(world.sleep(world.lastWriteArrives - world.now + 1000));
       for (const deployment of deployments) deployment.closeSockets();
-      ledger.discarding.add(coordinator.disk);
+      ledger.discarding.set(coordinator.disk, () => true);
       const deleting = () =>
         coordinator
           .call((store) => store.delete())
