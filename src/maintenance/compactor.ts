@@ -28,6 +28,7 @@ export interface Notice {
   owner: string;
   /** When there is compaction or publishing to do. */
   dueAt: number | null;
+  /** 0 says that the store was deleted. */
   collectAt: number;
 }
 
@@ -181,8 +182,9 @@ export class StoreCompactor {
       }
     }
     const latest = await manifests.latest();
-    // A step that was running when the store was deleted may have left a file.
-    if (latest === null) await sweep(manifests);
+    // A step that was running when the store was deleted may have left a file. That the manifests are gone is
+    // no proof of a deletion: they may have been removed by mistake, and can be put back.
+    if (latest === null && this.#state.value.promisedAt === 0) await sweep(manifests);
     if (latest === null || latest.status === "deleted") throw new NotOurs(noSuchStore(this.#context));
     if (latest.owner !== owner) {
       await this.#rowsDueAt(0);

@@ -1,7 +1,7 @@
 // A flipped bit or a cut-off end gives an error that names the object, and never wrong data.
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { r2Refuses } from "../support/r2-tap.ts";
-import { bucket, coldCaches, crash, flushEach, names, TestStore } from "../support/store.ts";
+import { bucket, coldCaches, crash, flushEach, names, TestStore, until } from "../support/store.ts";
 
 function flip(share) {
   return (bytes) =>
@@ -109,14 +109,15 @@ test.for(["running", "starting"])(
   },
 );
 
-test("a takeover discards nothing when the damage is in a file that a start needs", async () => {
+test.for(["damaged", "gone"])("a takeover discards nothing when what R2 holds is %s", async (harm) => {
   const store = await TestStore.create("timeseries");
   const sample = (value) => ({ labels: { __name__: "load" }, samples: [[Date.now(), value]] });
   await store.write(sample(1));
   await store.ok("POST", "/flush");
   await store.write(sample(2));
-  const keys = await store.keys("data/");
+  const keys = await store.keys(harm === "gone" ? "" : "data/");
   const mends = await Promise.all(keys.map((name) => damageObject(store.prefix + name, flip(0.5))));
+  if (harm === "gone") await bucket.delete(keys.map((name) => store.prefix + name));
   await crash();
   coldCaches();
   expect(await store.problem("POST", "/takeover", { discardUnflushed: true })).toMatchObject(
@@ -125,6 +126,38 @@ test("a takeover discards nothing when the damage is in a file that a start need
   await Promise.all(mends.map((mend) => mend()));
   coldCaches();
   expect((await store.status()).watermarks).toMatchObject({ durable: 2, flushed: 1 });
+});
+
+test("the Compactor deletes no file because the manifests are missing", async () => {
+  const store = await TestStore.create("tally");
+  await flushEach(store, "a");
+  await store.write({ name: "b" });
+  await until(async () => expect(await store.alarm(store.compactor)).not.toBeNull());
+  await crash();
+  const keys = (await store.keys("manifest/")).map((name) => store.prefix + name);
+  const mends = await Promise.all(keys.map((key) => damageObject(key, (bytes) => bytes)));
+  await bucket.delete(keys);
+  coldCaches();
+  await store.passGrace();
+  await Promise.all(mends.map((mend) => mend()));
+  await crash();
+  coldCaches();
+  expect(await names(store)).toEqual(["a", "b"]);
+});
+
+test("a file that lands while a store is being deleted is removed too", async () => {
+  const store = await TestStore.create("tally");
+  await flushEach(store, "a");
+  const landed = [];
+  // The floor is raised after the files are deleted.
+  store.r2.fault = async ({ op, key }, real) => {
+    if (op === "put" && key.startsWith("_floor/"))
+      landed.push(await bucket.put(`${store.prefix}data/late`, "x"));
+    return real();
+  };
+  await store.send("DELETE", "");
+  expect(landed).toHaveLength(1);
+  await until(async () => expect(await store.keys("")).toEqual([]));
 });
 
 test("a writer that cannot start logs why", async () => {

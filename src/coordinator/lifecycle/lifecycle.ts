@@ -23,12 +23,12 @@ import { Restarted } from "../write/write-request.ts";
 import { Writer } from "../write/writer.ts";
 import type { WriterContext } from "../writer-context.ts";
 import {
-  checkOpens,
   createStore,
   type Found,
   findStore,
   finishDeletion,
   forgetCopy,
+  opensFromR2,
   type Seed,
   takeOver,
 } from "./recovery.ts";
@@ -135,8 +135,8 @@ export class Lifecycle {
       const [found] = await Promise.allSettled([this.#open().then((opened) => this.#verified(opened))]);
       if (found.status === "rejected") {
         // Writes are given up only where that helps: not for a call that R2 refused, or for damage in its files.
-        if (!discardUnflushed || !hasCode(found.reason, "corrupt")) throw found.reason;
-        await checkOpens(this.#context);
+        const mayDiscard = discardUnflushed && hasCode(found.reason, "corrupt");
+        if (!mayDiscard || !(await opensFromR2(this.#context))) throw found.reason;
       }
       const opened = found.status === "fulfilled" ? found.value : undefined;
       if (opened && opened.kind !== "fenced") return this.#resume(this.writerOf(opened));

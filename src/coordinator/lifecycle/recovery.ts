@@ -117,10 +117,11 @@ export async function createStore(
   return attach(context, state, first);
 }
 
-/** Throws if no writer could start from what R2 holds. */
-export async function checkOpens(context: WriterContext): Promise<void> {
-  const latest = await unlessDeleted(context, await context.manifests.latest());
+/** False if R2 holds no store. It throws if no writer could start from the one that it holds. */
+export async function opensFromR2(context: WriterContext): Promise<boolean> {
+  const latest = await context.manifests.latest();
   if (latest) await context.model.loadImage(openSnapshot(context, latest));
+  return latest !== null;
 }
 
 /** Makes this object the owner, with an empty WAL. Whatever its WAL held is gone. */
